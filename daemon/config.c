@@ -237,12 +237,12 @@ static bool take_section(struct parser *parser, char *line)
     if (strcasecmp(word, "Namespace") != 0 || !rest)
         return mistake(parser, "unknown section: there are [Store] and [Namespace NAME]");
 
-    const char *space = unquote(trim(rest));
+    const char *ns = unquote(trim(rest));
     const char *problem = NULL;
-    if (kvwire_namespace_check(space, &problem) < 0)
+    if (kvwire_namespace_check(ns, &problem) < 0)
         return mistake(parser, "%s", problem);
     parser->section = NAMESPACE_SECTION;
-    parser->rule = access_policy_rule(&parser->config->policy, space);
+    parser->rule = access_policy_rule(&parser->config->policy, ns);
     return parser->rule || mistake(parser, "out of memory");
 }
 

@@ -88,7 +88,7 @@ int kvlib_entry_decode(const struct kvlib_node *object, bool needs_value, struct
     const char *problem;
     if (fields.bad || kvwire_key_parse(loose.key, "", &key, &problem) < 0)
         return -EPROTO;
-    loose.space = key.space;
+    loose.space = key.ns;
     loose.handle = key.handle;
 
     const struct kvwire_type *type = kvwire_type(loose.type);

@@ -44,7 +44,7 @@ int kvlib_put_key(kv_client *client, struct kvwire_buffer *out, const char *key)
         return kvlib_fail(&client->last, -EINVAL, "the key is NULL");
     if (kvwire_key_parse(key, client->space, &parsed, &problem) < 0)
         return refuse(client, -EINVAL, key, problem);
-    kvwire_json_string(out, "key", kvwire_key_print(text, parsed.space, parsed.name, parsed.handle));
+    kvwire_json_string(out, "key", kvwire_key_print(text, parsed.ns, parsed.name, parsed.handle));
     return 0;
 }
 

@@ -22,13 +22,13 @@ static const char *spelling_problem(const char *text, size_t size)
     return NULL;
 }
 
-static const char *namespace_problem(const char *space, size_t size)
+static const char *namespace_problem(const char *ns, size_t size)
 {
     if (size == 0 || size > KV_NAMESPACE_MAX)
         return "a namespace must be 1 to 63 bytes long";
-    if (memchr(space, '/', size))
+    if (memchr(ns, '/', size))
         return "a namespace cannot hold a slash";
-    return spelling_problem(space, size);
+    return spelling_problem(ns, size);
 }
 
 static const char *parse_name(const char *name, struct kvwire_key *key)
@@ -49,9 +49,9 @@ static const char *parse_name(const char *name, struct kvwire_key *key)
     return spelling_problem(name, size);
 }
 
-int kvwire_namespace_check(const char *space, const char **problem)
+int kvwire_namespace_check(const char *ns, const char **problem)
 {
-    *problem = namespace_problem(space, strlen(space));
+    *problem = namespace_problem(ns, strlen(ns));
     return *problem ? -EINVAL : 0;
 }
 
@@ -59,20 +59,20 @@ int kvwire_key_parse(const char *text, const char *default_space, struct kvwire_
                      const char **problem)
 {
     const char *slash = strchr(text, '/');
-    const char *space = slash ? text : default_space;
-    size_t size = slash ? (size_t)(slash - text) : strlen(space);
-    *problem = namespace_problem(space, size);
+    const char *ns = slash ? text : default_space;
+    size_t size = slash ? (size_t)(slash - text) : strlen(ns);
+    *problem = namespace_problem(ns, size);
     if (*problem)
         return -EINVAL;
-    memcpy(key->space, space, size);
-    key->space[size] = '\0';
+    memcpy(key->ns, ns, size);
+    key->ns[size] = '\0';
     *problem = parse_name(slash ? slash + 1 : text, key);
     return *problem ? -EINVAL : 0;
 }
 
-char *kvwire_key_print(char text[KVWIRE_KEY_SIZE], const char *space, const char *name, uint32_t handle)
+char *kvwire_key_print(char text[KVWIRE_KEY_SIZE], const char *ns, const char *name, uint32_t handle)
 {
-    char *end = mempcpy(text, space, strnlen(space, KV_NAMESPACE_MAX));
+    char *end = mempcpy(text, ns, strnlen(ns, KV_NAMESPACE_MAX));
     *end++ = '/';
     if (name && name[0])
         *(char *)mempcpy(end, name, strnlen(name, KV_NAME_MAX)) = '\0';

@@ -6,26 +6,26 @@
 #include <sys/socket.h>
 #include <unistd.h>
 
-static struct access_rule *find_rule(const struct access_policy *policy, const char *space)
+static struct access_rule *find_rule(const struct access_policy *policy, const char *ns)
 {
     struct access_rule *rule = policy->rules;
-    while (rule && strcmp(rule->space, space) != 0)
+    while (rule && strcmp(rule->ns, ns) != 0)
         rule = rule->next;
     return rule;
 }
 
-struct access_rule *access_policy_rule(struct access_policy *policy, const char *space)
+struct access_rule *access_policy_rule(struct access_policy *policy, const char *ns)
 {
-    struct access_rule *rule = find_rule(policy, space);
+    struct access_rule *rule = find_rule(policy, ns);
     if (rule)
         return rule;
 
-    size_t size = strlen(space) + 1;
+    size_t size = strlen(ns) + 1;
     rule = malloc(sizeof(*rule) + size);
     if (!rule)
         return NULL;
     *rule = (struct access_rule){.next = policy->rules, .quota = ACCESS_NO_QUOTA};
-    memcpy(rule->space, space, size);
+    memcpy(rule->ns, ns, size);
     policy->rules = rule;
     return rule;
 }
@@ -109,21 +109,21 @@ static bool admits(const struct access_list *list, const struct peer *peer)
     return !list->given;
 }
 
-bool access_may_read(const struct access_policy *policy, const struct peer *peer, const char *space)
+bool access_may_read(const struct access_policy *policy, const struct peer *peer, const char *ns)
 {
-    const struct access_rule *rule = peer->administrator ? NULL : find_rule(policy, space);
+    const struct access_rule *rule = peer->administrator ? NULL : find_rule(policy, ns);
     return !rule || admits(&rule->readers, peer) || (rule->writers.given && admits(&rule->writers, peer));
 }
 
-bool access_may_write(const struct access_policy *policy, const struct peer *peer, const char *space)
+bool access_may_write(const struct access_policy *policy, const struct peer *peer, const char *ns)
 {
-    const struct access_rule *rule = peer->administrator ? NULL : find_rule(policy, space);
+    const struct access_rule *rule = peer->administrator ? NULL : find_rule(policy, ns);
     /* A writer may read, so Read= alone would hide nothing unless it limited writing too. */
     return !rule || admits(rule->writers.given ? &rule->writers : &rule->readers, peer);
 }
 
-uint64_t access_quota(const struct access_policy *policy, const char *space)
+uint64_t access_quota(const struct access_policy *policy, const char *ns)
 {
-    const struct access_rule *rule = find_rule(policy, space);
+    const struct access_rule *rule = find_rule(policy, ns);
     return rule ? rule->quota : ACCESS_NO_QUOTA;
 }

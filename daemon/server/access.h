@@ -24,7 +24,7 @@ struct access_rule {
     struct access_list readers;
     struct access_list writers;
     uint64_t quota;
-    char space[];
+    char ns[];
 };
 
 struct access_policy {
@@ -32,7 +32,7 @@ struct access_policy {
 };
 
 /* Finds the namespace's rule, or adds one that restricts nothing. NULL if memory is short. */
-struct access_rule *access_policy_rule(struct access_policy *policy, const char *space);
+struct access_rule *access_policy_rule(struct access_policy *policy, const char *ns);
 void access_policy_clear(struct access_policy *policy);
 int access_list_add(struct access_list *list, struct principal principal);
 
@@ -48,6 +48,6 @@ struct peer {
 int peer_identify(struct peer *peer, int fd);
 void peer_clear(struct peer *peer);
 
-bool access_may_read(const struct access_policy *policy, const struct peer *peer, const char *space);
-bool access_may_write(const struct access_policy *policy, const struct peer *peer, const char *space);
-uint64_t access_quota(const struct access_policy *policy, const char *space);
+bool access_may_read(const struct access_policy *policy, const struct peer *peer, const char *ns);
+bool access_may_write(const struct access_policy *policy, const struct peer *peer, const char *ns);
+uint64_t access_quota(const struct access_policy *policy, const char *ns);

@@ -44,10 +44,10 @@ int refuse_from_store(struct call *call, int error, const struct target *target)
 /* These return 0 or REFUSED. */
 int call_read_arguments(struct call *call, struct arguments *arguments, json_object *object,
                         struct signature signature);
-int call_check_namespace(struct call *call, const char *space);
+int call_check_namespace(struct call *call, const char *ns);
 int call_take_key(struct call *call, const struct arguments *arguments, enum right right,
                   struct target *target);
 /* The target is the namespace alone, for writing. */
 int call_take_namespace(struct call *call, struct target *target);
 
-bool call_may_read(const struct call *call, const char *space);
+bool call_may_read(const struct call *call, const char *ns);

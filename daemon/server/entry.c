@@ -7,7 +7,7 @@
 void entry_write_key(struct kvwire_buffer *out, const struct store_key *key)
 {
     char text[KVWIRE_KEY_SIZE];
-    kvwire_json_string(out, "key", kvwire_key_print(text, key->space, key->name, key->handle));
+    kvwire_json_string(out, "key", kvwire_key_print(text, key->ns, key->name, key->handle));
 }
 
 void entry_write(struct kvwire_buffer *out, const char *name, const struct store_entry *entry)

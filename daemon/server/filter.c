@@ -27,7 +27,7 @@ int filter_read(struct filter *filter, struct call *call)
         return REFUSED;
 
     *filter = (struct filter){
-        .space = argument_text(&fields, ARG_NAMESPACE),
+        .ns = argument_text(&fields, ARG_NAMESPACE),
         .prefix = argument_text(&fields, ARG_PREFIX),
         .glob = argument_text(&fields, ARG_GLOB),
         .value = argument_text(&fields, ARG_VALUE),
@@ -38,7 +38,7 @@ int filter_read(struct filter *filter, struct call *call)
         .immortal = fields.given[ARG_IMMORTAL] ? argument_flag(&fields, ARG_IMMORTAL, false) : -1,
         .type = fields.type,
     };
-    if (filter->space && call_check_namespace(call, filter->space) < 0)
+    if (filter->ns && call_check_namespace(call, filter->ns) < 0)
         return REFUSED;
     if (check_glob(call, filter->prefix) < 0 || check_glob(call, filter->glob) < 0)
         return REFUSED;
@@ -50,14 +50,14 @@ static bool name_matches(const struct filter *filter, const struct store_key *ke
     if (!filter->prefix && !filter->glob)
         return true;
     char text[KVWIRE_KEY_SIZE];
-    const char *name = kvwire_key_print(text, key->space, key->name, key->handle) + strlen(key->space) + 1;
+    const char *name = kvwire_key_print(text, key->ns, key->name, key->handle) + strlen(key->ns) + 1;
     return (!filter->prefix || strncmp(name, filter->prefix, strlen(filter->prefix)) == 0) &&
            (!filter->glob || glob_matches(filter->glob, name, strlen(name)));
 }
 
 static bool key_matches(const struct filter *filter, const struct store_key *key)
 {
-    if (filter->space && strcmp(filter->space, key->space) != 0)
+    if (filter->ns && strcmp(filter->ns, key->ns) != 0)
         return false;
     if (filter->handles_only && (key->name || ((key->handle ^ filter->pattern) & filter->mask) != 0))
         return false;

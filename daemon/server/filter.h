@@ -5,7 +5,7 @@
 
 /* The strings are borrowed from the request's filter, and are NULL where any will do. */
 struct filter {
-    const char *space;
+    const char *ns;
     const char *prefix;
     const char *glob;
     const char *value;

@@ -52,13 +52,13 @@ static int examine(struct call *call, struct search *search, struct store_entry 
 {
     const struct filter *filter = &search->filter;
     search->entries_examined++;
-    int r = call_may_read(call, entry->key.space) ? filter_matches(filter, entry) : 0;
+    int r = call_may_read(call, entry->key.ns) ? filter_matches(filter, entry) : 0;
     if (r > 0 && (search->wants_values || filter->value)) {
-        r = store_next(call->store, filter->space, search->after, true, entry);
+        r = store_next(call->store, filter->ns, search->after, true, entry);
         if (r < 0)
             return r;
         search->bytes_examined += entry->size;
-        r = call_may_read(call, entry->key.space) ? filter_matches(filter, entry) : 0;
+        r = call_may_read(call, entry->key.ns) ? filter_matches(filter, entry) : 0;
     }
     search->after = entry->version;
     if (r <= 0)
@@ -75,12 +75,12 @@ static int examine(struct call *call, struct search *search, struct store_entry 
 static int fill_page(struct call *call, struct search *search)
 {
     /* Empty pages would tell how many entries the namespace has. */
-    if (search->filter.space && !call_may_read(call, search->filter.space))
+    if (search->filter.ns && !call_may_read(call, search->filter.ns))
         return -ENOENT;
 
     for (;;) {
         struct store_entry entry;
-        int r = store_next(call->store, search->filter.space, search->after, false, &entry);
+        int r = store_next(call->store, search->filter.ns, search->after, false, &entry);
         if (r < 0 || page_is_full(call, search))
             return r;
         r = examine(call, search, &entry);
@@ -126,42 +126,42 @@ int method_watch(struct call *call)
 
 static int compare_names(const void *a, const void *b)
 {
-    return strcmp(((const struct store_space *)a)->name, ((const struct store_space *)b)->name);
+    return strcmp(((const struct store_namespace *)a)->name, ((const struct store_namespace *)b)->name);
 }
 
-static void write_namespace(struct call *call, const struct store_space *space)
+static void write_namespace(struct call *call, const struct store_namespace *ns)
 {
-    uint64_t quota = access_quota(call->server->options->policy, space->name);
+    uint64_t quota = access_quota(call->server->options->policy, ns->name);
     kvwire_json_begin_object(call->reply, NULL);
-    kvwire_json_string(call->reply, "name", space->name);
-    kvwire_json_uint(call->reply, "entries", space->entries);
-    kvwire_json_uint(call->reply, "bytes", space->bytes);
+    kvwire_json_string(call->reply, "name", ns->name);
+    kvwire_json_uint(call->reply, "entries", ns->entries);
+    kvwire_json_uint(call->reply, "bytes", ns->bytes);
     if (quota != ACCESS_NO_QUOTA)
         kvwire_json_uint(call->reply, "quota", quota);
-    kvwire_json_uint(call->reply, "last_handle", space->last_handle);
+    kvwire_json_uint(call->reply, "last_handle", ns->last_handle);
     kvwire_json_end_object(call->reply);
 }
 
 int method_namespaces(struct call *call)
 {
-    struct store_space space;
+    struct store_namespace ns;
     size_t total = 0;
-    for (size_t cursor = 0; store_next_space(call->store, &cursor, &space);)
+    for (size_t cursor = 0; store_next_namespace(call->store, &cursor, &ns);)
         total++;
-    struct store_space *spaces = calloc(total + 1, sizeof(*spaces));
-    if (!spaces)
+    struct store_namespace *namespaces = calloc(total + 1, sizeof(*namespaces));
+    if (!namespaces)
         return refuse(call, (struct refusal){.error = KVWIRE_OUT_OF_MEMORY});
 
     size_t count = 0;
-    for (size_t cursor = 0; store_next_space(call->store, &cursor, &space);)
-        if (call_may_read(call, space.name))
-            spaces[count++] = space;
-    qsort(spaces, count, sizeof(*spaces), compare_names);
+    for (size_t cursor = 0; store_next_namespace(call->store, &cursor, &ns);)
+        if (call_may_read(call, ns.name))
+            namespaces[count++] = ns;
+    qsort(namespaces, count, sizeof(*namespaces), compare_names);
 
     kvwire_json_begin_array(call->reply, "namespaces");
     for (size_t i = 0; i < count; i++)
-        write_namespace(call, &spaces[i]);
+        write_namespace(call, &namespaces[i]);
     kvwire_json_end_array(call->reply);
-    free(spaces);
+    free(namespaces);
     return 0;
 }

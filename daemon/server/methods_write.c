@@ -178,13 +178,13 @@ int method_append(struct call *call)
     struct new_value value = {0};
     struct store_outcome outcome = {0};
     int r = take_value(call, &call->arguments, &target, KV_TYPE_ANY, &value);
-    if (r == 0 && (r = store_append(call->store, target.key.space, &value.write, &outcome)) < 0)
+    if (r == 0 && (r = store_append(call->store, target.key.ns, &value.write, &outcome)) < 0)
         r = refuse_from_store(call, r, &target);
     kvwire_buffer_free(&value.decoded);
     if (r < 0)
         return r;
 
-    entry_write_key(call->reply, &(struct store_key){.space = target.key.space, .handle = outcome.handle});
+    entry_write_key(call->reply, &(struct store_key){.ns = target.key.ns, .handle = outcome.handle});
     kvwire_json_uint(call->reply, "version", outcome.version);
     return 0;
 }
@@ -239,7 +239,7 @@ int method_clear(struct call *call)
         return REFUSED;
 
     uint64_t deleted = 0;
-    int r = store_clear(call->store, target.key.space, &deleted);
+    int r = store_clear(call->store, target.key.ns, &deleted);
     if (r < 0)
         return refuse_from_store(call, r, &target);
     kvwire_json_uint(call->reply, "deleted", deleted);

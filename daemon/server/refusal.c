@@ -49,7 +49,7 @@ struct refusal refusal_from_store(const struct store *store, int error, const ch
         refusal.free = details->limit;
         break;
     case KVWIRE_QUOTA_EXCEEDED:
-        refusal.subject = details->space;
+        refusal.subject = details->ns;
         break;
     default:
         break;

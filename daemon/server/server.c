@@ -73,10 +73,10 @@ static void on_store_changed(void *context, const struct store_entry *entry, boo
     watches_announce_change(context, entry, deleted);
 }
 
-static uint64_t on_store_quota(void *context, const char *space)
+static uint64_t on_store_quota(void *context, const char *ns)
 {
     const struct server *server = context;
-    return access_quota(server->options->policy, space);
+    return access_quota(server->options->policy, ns);
 }
 
 struct store_hooks server_store_hooks(struct server *server)

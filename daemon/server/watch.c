@@ -179,7 +179,7 @@ static void gather_audience(struct server *server, const struct store_entry *ent
 {
     LIST_EACH (node, &server->watches.all) {
         struct watch *watch = LIST_ITEM(node, struct watch, in_all);
-        if (entry && !access_may_read(server->options->policy, &watch->connection->peer, entry->key.space))
+        if (entry && !access_may_read(server->options->policy, &watch->connection->peer, entry->key.ns))
             continue;
         int matches = entry ? filter_matches(&watch->filter, entry) : true;
         if (matches < 0)

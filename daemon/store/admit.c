@@ -20,15 +20,15 @@ static int check_quotas(struct store *store)
     if (!store->hooks.quota)
         return 0;
     CHANGES_OF_TRANSACTION (store->stage, change)
-        change->space->transaction_bytes += (int64_t)change->cost - (int64_t)change->old_cost;
+        change->ns->transaction_bytes += (int64_t)change->cost - (int64_t)change->old_cost;
     CHANGES_OF_TRANSACTION (store->stage, change) {
-        struct space *space = change->space;
-        if (space->transaction_bytes > 0 && result == 0 &&
-            space->bytes + space->staged_bytes > store->hooks.quota(store->hooks.context, space->name)) {
-            memcpy(store->error.space, space->name, sizeof(space->name));
+        struct ns *ns = change->ns;
+        if (ns->transaction_bytes > 0 && result == 0 &&
+            ns->bytes + ns->staged_bytes > store->hooks.quota(store->hooks.context, ns->name)) {
+            memcpy(store->error.ns, ns->name, sizeof(ns->name));
             result = store_fail(store, -EDQUOT, "the namespace would exceed its quota");
         }
-        space->transaction_bytes = 0;
+        ns->transaction_bytes = 0;
     }
     return result;
 }

@@ -19,10 +19,10 @@ uint64_t catalog_entry_cost(const struct store *store, const struct item *entry)
     return cost;
 }
 
-uint64_t catalog_space_cost(const struct store *store, const struct space *space)
+uint64_t catalog_namespace_cost(const struct store *store, const struct ns *ns)
 {
-    struct record record = space_to_record(space, 1, 0, 0);
-    return SPACE_COPIES * catalog_charge(record_length(&store->codec, &record), 0);
+    struct record record = namespace_to_record(ns, 1, 0, 0);
+    return NAMESPACE_COPIES * catalog_charge(record_length(&store->codec, &record), 0);
 }
 
 uint64_t catalog_largest_cost(const struct store *store)
@@ -39,15 +39,15 @@ static void count_entry(struct store *store, const struct item *entry, int sign)
 {
     if (store->replaying)
         return;
-    struct space *space = spaces_get(&store->spaces, entry->space);
+    struct ns *ns = namespaces_get(&store->namespaces, entry->ns);
     uint64_t cost = catalog_entry_cost(store, entry);
     usage_change(&store->usage, cost, sign);
     if (sign > 0)
         store->usage.largest = MAX(store->usage.largest, cost);
     store->entries += sign;
-    space->entries += sign;
-    space->bytes += sign * (int64_t)cost;
-    store->spaces_to_prune |= space->entries == 0;
+    ns->entries += sign;
+    ns->bytes += sign * (int64_t)cost;
+    store->namespaces_to_prune |= ns->entries == 0;
 }
 
 static void count_live(struct store *store, const struct item *item, int sign)
@@ -155,7 +155,7 @@ struct item *catalog_insert(struct store *store, const struct record *record, ui
                         .location = location,
                         .length = (uint16_t)record_length(&store->codec, record),
                         .oldest = block,
-                        .space = record->space,
+                        .ns = record->ns,
                         .kind = (uint8_t)record->kind,
                         .immortal = record->immortal,
                         .inherited = store->replaying};
@@ -225,22 +225,22 @@ void catalog_retire(struct store *store, uint32_t block)
     blocks_hold(store, block, BLOCK_HELD);
 }
 
-void catalog_prune_spaces(struct store *store)
+void catalog_prune_namespaces(struct store *store)
 {
-    if (!store->spaces_to_prune)
+    if (!store->namespaces_to_prune)
         return;
-    store->spaces_to_prune = false;
-    SPACES_FOR_EACH (&store->spaces, space) {
-        if (space->entries > 0 || (space->last_handle > 0 && space->durable))
+    store->namespaces_to_prune = false;
+    NAMESPACES_FOR_EACH (&store->namespaces, ns) {
+        if (ns->entries > 0 || (ns->last_handle > 0 && ns->durable))
             continue;
-        for (uint32_t copy = 0; copy < SPACE_COPIES; copy++) {
-            struct item *item = index_find(&store->index, identity_of_space(space->id, copy));
+        for (uint32_t copy = 0; copy < NAMESPACE_COPIES; copy++) {
+            struct item *item = index_find(&store->index, identity_of_namespace(ns->id, copy));
             if (item)
                 drop(store, item);
         }
-        if (space->durable)
-            usage_change(&store->usage, catalog_space_cost(store, space), -1);
-        spaces_remove(&store->spaces, space);
+        if (ns->durable)
+            usage_change(&store->usage, catalog_namespace_cost(store, ns), -1);
+        namespaces_remove(&store->namespaces, ns);
     }
 }
 
@@ -261,12 +261,12 @@ void catalog_finish_replay(struct store *store)
         if (item_is_entry(item))
             count_entry(store, item, +1);
 
-    SPACES_FOR_EACH (&store->spaces, space) {
-        space->staged_handle = space->last_handle;
-        space->founded = space->durable = space->name[0] != '\0';
-        if (space->durable)
-            usage_change(&store->usage, catalog_space_cost(store, space), +1);
+    NAMESPACES_FOR_EACH (&store->namespaces, ns) {
+        ns->staged_handle = ns->last_handle;
+        ns->founded = ns->durable = ns->name[0] != '\0';
+        if (ns->durable)
+            usage_change(&store->usage, catalog_namespace_cost(store, ns), +1);
     }
-    store->spaces_to_prune = store->upkeep.spaces_exposed = true;
-    catalog_prune_spaces(store);
+    store->namespaces_to_prune = store->upkeep.namespaces_exposed = true;
+    catalog_prune_namespaces(store);
 }

@@ -7,7 +7,7 @@
  * store's life is unlikely to pass; an update of the same size then costs the same. */
 uint32_t catalog_charge(uint32_t length, uint64_t version);
 uint64_t catalog_entry_cost(const struct store *store, const struct item *entry);
-uint64_t catalog_space_cost(const struct store *store, const struct space *space);
+uint64_t catalog_namespace_cost(const struct store *store, const struct ns *ns);
 uint64_t catalog_largest_cost(const struct store *store);
 
 /* Takes in a record that is durable. A value's chunks come before it. Needs room in the index. */
@@ -19,6 +19,6 @@ void catalog_move(struct store *store, struct item *item, enum record_kind kind,
 /* Takes a block that holds nothing live out of the log. */
 void catalog_retire(struct store *store, uint32_t block);
 /* Forgets the namespaces that have nothing to remember. */
-void catalog_prune_spaces(struct store *store);
+void catalog_prune_namespaces(struct store *store);
 /* Ends the replay at start: puts the index in order, and counts what it holds. */
 void catalog_finish_replay(struct store *store);

@@ -7,7 +7,7 @@
 struct current {
     bool exists;
     struct store_entry entry;
-    struct space *space;
+    struct ns *ns;
     struct item *item; /* NULL if the entry is a staged one */
     uint64_t key_hash;
     uint64_t cost;
@@ -15,10 +15,10 @@ struct current {
 
 static int look_up(struct store *store, const struct store_key *key, bool with_value, struct current *current)
 {
-    *current = (struct current){.space = spaces_find(&store->spaces, key->space)};
-    if (!current->space)
+    *current = (struct current){.ns = namespaces_find(&store->namespaces, key->ns)};
+    if (!current->ns)
         return 0;
-    struct record wanted = key_to_record(key, current->space);
+    struct record wanted = key_to_record(key, current->ns);
     current->key_hash = record_key_hash(&store->codec, &wanted);
 
     const struct change *staged = stage_find(store->stage, current->key_hash);
@@ -67,16 +67,16 @@ static int check_size(struct store *store, const struct store_write *write)
     return 0;
 }
 
-static int obtain_space(struct store *store, const char *name, struct space **space)
+static int obtain_namespace(struct store *store, const char *name, struct ns **ns)
 {
-    *space = spaces_find(&store->spaces, name);
-    if (*space)
+    *ns = namespaces_find(&store->namespaces, name);
+    if (*ns)
         return 0;
-    store->spaces_to_prune = true;
-    int result = spaces_add(&store->spaces, name, space);
+    store->namespaces_to_prune = true;
+    int result = namespaces_add(&store->namespaces, name, ns);
     if (result != -E2BIG)
         return result < 0 ? store_out_of_memory(store) : 0;
-    store->error.limit = SPACE_ID_MAX;
+    store->error.limit = NAMESPACE_ID_MAX;
     return store_fail(store, -E2BIG, "namespaces");
 }
 
@@ -119,7 +119,7 @@ static int stage_set(struct store *store, const struct current *current, struct 
         return 0;
     return stage_push(store, &(struct change){.kind = in_place ? CHANGE_IN_PLACE : CHANGE_SET,
                                               .entry = entry,
-                                              .space = current->space,
+                                              .ns = current->ns,
                                               .key_hash = current->key_hash,
                                               .old_cost = current->cost,
                                               .silent = !changed});
@@ -131,7 +131,7 @@ int store_set(struct store *store, const struct store_key *key, const struct sto
     struct current current = {0};
     int result = check_size(store, write);
     if (result == 0)
-        result = obtain_space(store, key->space, &current.space);
+        result = obtain_namespace(store, key->ns, &current.ns);
     if (result == 0)
         result = look_up(store, key, false, &current);
     if (result < 0)
@@ -145,7 +145,7 @@ int store_set(struct store *store, const struct store_key *key, const struct sto
                           "'bits' can change without a new version, so it takes no if_version");
     result = check_version(store, &current, write->if_version);
 
-    struct store_entry entry = {.key = {key->space, key->name, key->name ? 0 : key->handle},
+    struct store_entry entry = {.key = {key->ns, key->name, key->name ? 0 : key->handle},
                                 .type = write->type,
                                 .tag = write->tag == STORE_KEEP_TAG ? old->tag : (uint8_t)write->tag,
                                 .immortal = write->immortal || old->immortal,
@@ -160,7 +160,7 @@ static int stage_deletion(struct store *store, enum change_kind kind, const stru
 {
     struct change change = {.kind = kind,
                             .entry = current->entry,
-                            .space = current->space,
+                            .ns = current->ns,
                             .key_hash = current->key_hash,
                             .old_cost = current->cost,
                             .silent = !key_is_known(&current->entry.key)};
@@ -168,7 +168,7 @@ static int stage_deletion(struct store *store, enum change_kind kind, const stru
     change.entry.version = stage_next_version(store);
     /* The entry may be the only trace of the last handle, which must never be given again. */
     uint32_t handle = change.entry.key.handle;
-    change.states_space = kind == CHANGE_DELETE && handle != 0 && handle == current->space->staged_handle;
+    change.states_namespace = kind == CHANGE_DELETE && handle != 0 && handle == current->ns->staged_handle;
     return stage_push(store, &change);
 }
 
@@ -190,7 +190,7 @@ int store_delete(struct store *store, const struct store_key *key, uint64_t if_v
         return result;
     if (!current.exists)
         return fail_not_found(store);
-    current.entry.key = (struct store_key){key->space, key->name, key->name ? 0 : key->handle};
+    current.entry.key = (struct store_key){key->ns, key->name, key->name ? 0 : key->handle};
     return stage_deletion(store, CHANGE_DELETE, &current);
 }
 
@@ -200,16 +200,16 @@ int store_expect(struct store *store, const struct store_key *key, uint64_t vers
     return look_up_expecting(store, key, version, &current);
 }
 
-int store_append(struct store *store, const char *space, const struct store_write *write,
+int store_append(struct store *store, const char *ns, const struct store_write *write,
                  struct store_outcome *outcome)
 {
-    const struct space *found = spaces_find(&store->spaces, space);
+    const struct ns *found = namespaces_find(&store->namespaces, ns);
     uint32_t last = found ? found->staged_handle : 0;
     if (last >= KV_HANDLE_MAX) {
         store->error.limit = KV_HANDLE_MAX;
         return store_fail(store, -E2BIG, "handle");
     }
-    return store_set(store, &(struct store_key){space, NULL, last + 1}, write, outcome);
+    return store_set(store, &(struct store_key){ns, NULL, last + 1}, write, outcome);
 }
 
 /* Works on the distance from the type's least value, which makes every integer type an unsigned one. */
@@ -269,16 +269,16 @@ int store_immortalize(struct store *store, const struct store_key *key, struct s
     return stage_set(store, &current, entry, false, outcome);
 }
 
-static int clear_durable(struct store *store, struct space *space)
+static int clear_durable(struct store *store, struct ns *ns)
 {
     INDEX_FOR_EACH (&store->index, item) {
-        if (!item_is_entry(item) || item->space != space->id || item->immortal)
+        if (!item_is_entry(item) || item->ns != ns->id || item->immortal)
             continue;
         const struct change *staged = stage_find(store->stage, item->identity);
         if (staged)
             continue;
         struct current current = {
-            .space = space, .key_hash = item->identity, .cost = catalog_entry_cost(store, item)};
+            .ns = ns, .key_hash = item->identity, .cost = catalog_entry_cost(store, item)};
         int result = read_entry(store, item, false, &current.entry);
         if (result == 0)
             result = stage_deletion(store, CHANGE_CLEARED, &current);
@@ -288,15 +288,15 @@ static int clear_durable(struct store *store, struct space *space)
     return 0;
 }
 
-static int clear_staged(struct store *store, struct space *space, size_t count)
+static int clear_staged(struct store *store, struct ns *ns, size_t count)
 {
     for (size_t i = 0; i < count; i++) {
         const struct change *change = &store->stage->changes[i];
-        if (change->space != space || change->kind > CHANGE_IN_PLACE || change->entry.immortal ||
+        if (change->ns != ns || change->kind > CHANGE_IN_PLACE || change->entry.immortal ||
             stage_find(store->stage, change->key_hash) != change)
             continue;
         struct current current = {
-            .entry = change->entry, .space = space, .key_hash = change->key_hash, .cost = change->cost};
+            .entry = change->entry, .ns = ns, .key_hash = change->key_hash, .cost = change->cost};
         int result = stage_deletion(store, CHANGE_CLEARED, &current);
         if (result < 0)
             return result;
@@ -304,9 +304,9 @@ static int clear_staged(struct store *store, struct space *space, size_t count)
     return 0;
 }
 
-int store_clear(struct store *store, const char *space, uint64_t *deleted)
+int store_clear(struct store *store, const char *ns, uint64_t *deleted)
 {
-    struct space *found = spaces_find(&store->spaces, space);
+    struct ns *found = namespaces_find(&store->namespaces, ns);
     size_t before = store->stage->totals.count;
     int result = found ? clear_durable(store, found) : 0;
     if (result == 0 && found)
@@ -317,7 +317,7 @@ int store_clear(struct store *store, const char *space, uint64_t *deleted)
     /* One record deletes them all, so even a full store has room for it. */
     return stage_push(store, &(struct change){.kind = CHANGE_CLEAR,
                                               .entry.version = stage_next_version(store) - 1,
-                                              .space = found,
-                                              .states_space = found->staged_handle > 0,
+                                              .ns = found,
+                                              .states_namespace = found->staged_handle > 0,
                                               .silent = true});
 }

@@ -50,14 +50,14 @@ static int write_commit(struct store *store, void *argument)
     return defrag_end_commit(store, &commit->victims);
 }
 
-static void apply_to_space(struct store *store, const struct change *change)
+static void apply_to_namespace(struct store *store, const struct change *change)
 {
-    struct space *space = change->space;
-    space->last_handle = change->last_handle;
-    if (!space->durable)
-        usage_change(&store->usage, catalog_space_cost(store, space), +1);
-    space->durable = true;
-    store->upkeep.spaces_exposed |= change->states_space;
+    struct ns *ns = change->ns;
+    ns->last_handle = change->last_handle;
+    if (!ns->durable)
+        usage_change(&store->usage, catalog_namespace_cost(store, ns), +1);
+    ns->durable = true;
+    store->upkeep.namespaces_exposed |= change->states_namespace;
 }
 
 static void apply_reset(struct store *store)
@@ -75,8 +75,8 @@ static void apply_commit(struct store *store, const uint32_t *location)
         const struct change *change = &store->stage->changes[i];
         struct item *item = index_find(&store->index, change->key_hash);
         struct record record;
-        if (change->space)
-            apply_to_space(store, change);
+        if (change->ns)
+            apply_to_namespace(store, change);
         else
             apply_reset(store);
 

@@ -6,8 +6,8 @@
 /* The two bits above a key's hash tell the kinds of identity apart. */
 #define CLASS_TOMBSTONE (UINT64_C(1) << 62)
 #define CLASS_CHUNK (UINT64_C(2) << 62)
-#define CLASS_SPACE (UINT64_C(3) << 62)
-#define SPACE_SLOT_CLEAR 2U
+#define CLASS_NAMESPACE (UINT64_C(3) << 62)
+#define NAMESPACE_SLOT_CLEAR 2U
 #define ITEMS_MAX (1U << 26)
 
 uint64_t identity_of_tombstone(uint64_t key_hash)
@@ -20,14 +20,14 @@ uint64_t identity_of_chunk(uint64_t version, uint32_t number)
     return CLASS_CHUNK | ((version << 12 | number) & KEY_HASH_MASK);
 }
 
-uint64_t identity_of_space(uint32_t space, uint32_t copy)
+uint64_t identity_of_namespace(uint32_t ns, uint32_t copy)
 {
-    return CLASS_SPACE | space << 2 | copy;
+    return CLASS_NAMESPACE | ns << 2 | copy;
 }
 
-uint64_t identity_of_clear(uint32_t space)
+uint64_t identity_of_clear(uint32_t ns)
 {
-    return identity_of_space(space, SPACE_SLOT_CLEAR);
+    return identity_of_namespace(ns, NAMESPACE_SLOT_CLEAR);
 }
 
 uint64_t identity_of(const struct codec *codec, const struct record *record)
@@ -37,10 +37,10 @@ uint64_t identity_of(const struct codec *codec, const struct record *record)
         return identity_of_tombstone(record->key_hash);
     case RECORD_CHUNK:
         return identity_of_chunk(record->version, record->number);
-    case RECORD_SPACE:
-        return identity_of_space(record->space, record->number);
+    case RECORD_NAMESPACE:
+        return identity_of_namespace(record->ns, record->number);
     case RECORD_CLEAR:
-        return identity_of_clear(record->space);
+        return identity_of_clear(record->ns);
     default:
         return record_key_hash(codec, record);
     }
@@ -52,7 +52,7 @@ struct record item_to_record(const struct item *item)
     if (item->kind == RECORD_TOMBSTONE) {
         record.key_hash = item->identity & KEY_HASH_MASK;
     } else {
-        record.space = (uint16_t)(item->identity >> 2);
+        record.ns = (uint16_t)(item->identity >> 2);
         record.number = item->identity & 1;
     }
     return record;

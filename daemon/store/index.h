@@ -15,7 +15,7 @@ struct __attribute__((packed, aligned(4))) item {
     uint16_t length;
     uint16_t oldest;
     union {
-        uint16_t space;  /* value, loss */
+        uint16_t ns;     /* value, loss */
         uint16_t newest; /* tombstone, clear */
     };
     uint8_t kind; /* enum record_kind, or ITEM_REMOVED */
@@ -36,8 +36,8 @@ struct index {
 /* An entry's identity is its key's hash. The other kinds have these. */
 uint64_t identity_of_tombstone(uint64_t key_hash);
 uint64_t identity_of_chunk(uint64_t version, uint32_t number);
-uint64_t identity_of_space(uint32_t space, uint32_t copy);
-uint64_t identity_of_clear(uint32_t space);
+uint64_t identity_of_namespace(uint32_t ns, uint32_t copy);
+uint64_t identity_of_clear(uint32_t ns);
 uint64_t identity_of(const struct codec *codec, const struct record *record);
 /* The fields that the identity of a tombstone, a clear or a namespace holds. */
 struct record item_to_record(const struct item *item);

@@ -17,18 +17,18 @@ static void print_text(FILE *out, const char *text, size_t size)
     }
 }
 
-static void print_space(const struct store *store, FILE *out, uint32_t id)
+static void print_namespace(const struct store *store, FILE *out, uint32_t id)
 {
-    const struct space *space = spaces_get(&store->spaces, id);
-    if (space)
-        print_text(out, space->name, strlen(space->name));
+    const struct ns *ns = namespaces_get(&store->namespaces, id);
+    if (ns)
+        print_text(out, ns->name, strlen(ns->name));
     else
         fprintf(out, "(namespace %" PRIu32 ")", id);
 }
 
 static void print_key(const struct store *store, FILE *out, const struct record *record)
 {
-    print_space(store, out, record->space);
+    print_namespace(store, out, record->ns);
     fputc('/', out);
     if (record->handle != 0)
         fprintf(out, "@0x%" PRIx32, record->handle);
@@ -54,14 +54,14 @@ static void print_fields(const struct store *store, FILE *out, const struct reco
         fprintf(out, "key hash %016" PRIx64, record->key_hash);
         break;
     case RECORD_CLEAR:
-        if (record->space != 0)
-            print_space(store, out, record->space);
+        if (record->ns != 0)
+            print_namespace(store, out, record->ns);
         else
             fputs("factory reset", out);
         break;
-    case RECORD_SPACE:
+    case RECORD_NAMESPACE:
         print_text(out, record->name, record->name_size);
-        fprintf(out, ", id %d, copy %d, last handle %" PRIu32, record->space, record->number, record->handle);
+        fprintf(out, ", id %d, copy %d, last handle %" PRIu32, record->ns, record->number, record->handle);
         break;
     case RECORD_MARK:
         fputs(record->version == MARK_CLOSED ? "closed" : "confirms", out);
@@ -156,7 +156,7 @@ static int report_damaged_entries(struct store *store, FILE *out)
             return result;
         if (!entry.damaged)
             continue;
-        struct record key = key_to_record(&entry.key, spaces_get(&store->spaces, item->space));
+        struct record key = key_to_record(&entry.key, namespaces_get(&store->namespaces, item->ns));
         fputs("damaged entry: ", out);
         print_key(store, out, &key);
         fputc('\n', out);

@@ -214,7 +214,7 @@ static int open_block(struct store *store, enum block_role role, bool cold)
     head->link = log->link;
     head->end = head->sound_end = HEADER_SIZE;
     store->members[store->member_count++] = block;
-    store->upkeep.spaces_exposed = store->upkeep.has_empty_block = true;
+    store->upkeep.namespaces_exposed = store->upkeep.has_empty_block = true;
 
     blocks_encode_header(store, block, log->buffer);
     log->start = 0;

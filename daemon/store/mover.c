@@ -82,11 +82,11 @@ static int copy_record(struct store *store, const struct record *record, uint32_
     return result < 0 ? result : note_move(store, move);
 }
 
-int mover_copy_space(struct store *store, const struct space *space, uint32_t copy, uint32_t *budget)
+int mover_copy_namespace(struct store *store, const struct ns *ns, uint32_t copy, uint32_t *budget)
 {
-    const struct item *item = index_find(&store->index, identity_of_space(space->id, copy));
+    const struct item *item = index_find(&store->index, identity_of_namespace(ns->id, copy));
     struct record record =
-        space_to_record(space, copy, item ? item->version : store->revision, space->last_handle);
+        namespace_to_record(ns, copy, item ? item->version : store->revision, ns->last_handle);
     return copy_record(store, &record, budget);
 }
 
@@ -108,7 +108,7 @@ static int copy_loss(struct store *store, const struct item *item, const struct 
         return note_move(store, (struct move){.identity = item->identity});
     struct record loss = {.kind = RECORD_LOSS,
                           .version = item->version,
-                          .space = item->space,
+                          .ns = item->ns,
                           .key_hash = item->identity,
                           .immortal = item->immortal};
     if (told) {
@@ -127,10 +127,11 @@ static int copy_item(struct store *store, struct item *item, uint32_t *budget)
     if (item->length > *budget)
         return DOES_NOT_FIT;
     struct record record;
-    if (item_is_tombstone(item) || item->kind == RECORD_SPACE) {
+    if (item_is_tombstone(item) || item->kind == RECORD_NAMESPACE) {
         record = item_to_record(item);
-        if (item->kind == RECORD_SPACE)
-            return mover_copy_space(store, spaces_get(&store->spaces, record.space), record.number, budget);
+        if (item->kind == RECORD_NAMESPACE)
+            return mover_copy_namespace(store, namespaces_get(&store->namespaces, record.ns), record.number,
+                                        budget);
         if (item->kind == RECORD_CLEAR && CLEAR_COPIES * item->length <= *budget &&
             may_grow(store, item, item->length)) {
             int result = copy_record(store, &record, budget);
@@ -172,10 +173,11 @@ static void apply_move(struct store *store, const struct move *move)
             catalog_remove(store, item);
     } else if (item) {
         catalog_move(store, item, move->kind, move->location, move->length);
-    } else if (move->kind == RECORD_SPACE) {
+    } else if (move->kind == RECORD_NAMESPACE) {
         struct record named =
-            item_to_record(&(struct item){.identity = move->identity, .kind = RECORD_SPACE});
-        named = space_to_record(spaces_get(&store->spaces, named.space), named.number, store->revision, 0);
+            item_to_record(&(struct item){.identity = move->identity, .kind = RECORD_NAMESPACE});
+        named = namespace_to_record(namespaces_get(&store->namespaces, named.ns), named.number,
+                                    store->revision, 0);
         catalog_insert(store, &named, move->location);
     }
 }

@@ -11,7 +11,7 @@ void mover_free(struct mover *mover);
  * budget, and leaves in `*from` the version of the one that did not fit, or UINT64_MAX. */
 int mover_copy_block(struct store *store, uint32_t block, uint64_t *from, uint32_t *budget);
 /* Writes one of a namespace's two records, which need not exist yet. Returns 1 if it does not fit. */
-int mover_copy_space(struct store *store, const struct space *space, uint32_t copy, uint32_t *budget);
+int mover_copy_namespace(struct store *store, const struct ns *ns, uint32_t copy, uint32_t *budget);
 
 /* After log_end(): points the index at the copies. */
 void mover_apply(struct store *store);

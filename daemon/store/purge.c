@@ -8,17 +8,17 @@
 
 void purge_forget_handles(struct store *store)
 {
-    SPACES_FOR_EACH (&store->spaces, space)
-        space->last_handle = space->staged_handle = 0;
+    NAMESPACES_FOR_EACH (&store->namespaces, ns)
+        ns->last_handle = ns->staged_handle = 0;
     INDEX_FOR_EACH (&store->index, item) {
         struct store_entry entry;
         if (!item_is_entry(item) || read_entry(store, item, false, &entry) < 0)
             continue;
-        struct space *space = spaces_get(&store->spaces, item->space);
-        space->last_handle = space->staged_handle = MAX(space->last_handle, entry.key.handle);
+        struct ns *ns = namespaces_get(&store->namespaces, item->ns);
+        ns->last_handle = ns->staged_handle = MAX(ns->last_handle, entry.key.handle);
     }
-    store->spaces_to_prune = true;
-    catalog_prune_spaces(store);
+    store->namespaces_to_prune = true;
+    catalog_prune_namespaces(store);
 }
 
 static bool log_holds_dead_bytes(const struct store *store)

@@ -15,10 +15,10 @@ int fail_damaged(struct store *store)
     return store_fail(store, -EBADMSG, "the entry is damaged on flash; set it again or delete it");
 }
 
-struct record key_to_record(const struct store_key *key, const struct space *space)
+struct record key_to_record(const struct store_key *key, const struct ns *ns)
 {
     return (struct record){.kind = RECORD_VALUE,
-                           .space = space->id,
+                           .ns = ns->id,
                            .name = key->name,
                            .name_size = key->name ? (uint8_t)strlen(key->name) : 0,
                            .handle = key->name ? 0 : key->handle};
@@ -32,7 +32,7 @@ bool key_is_known(const struct store_key *key)
 bool key_matches(const struct store_key *key, const struct store_entry *entry)
 {
     const struct store_key *other = &entry->key;
-    if (strcmp(key->space, other->space) != 0)
+    if (strcmp(key->ns, other->ns) != 0)
         return false;
     if (!key_is_known(other))
         return true;
@@ -129,7 +129,7 @@ int read_entry(struct store *store, struct item *item, bool with_value, struct s
         return result;
 
     struct record record = store->fetched.record;
-    *entry = (struct store_entry){.key.space = spaces_get(&store->spaces, item->space)->name,
+    *entry = (struct store_entry){.key.ns = namespaces_get(&store->namespaces, item->ns)->name,
                                   .immortal = item->immortal,
                                   .damaged =
                                       result != RECORD_SOUND || item->kind == RECORD_LOSS || item->incomplete,
@@ -158,10 +158,10 @@ int read_entry(struct store *store, struct item *item, bool with_value, struct s
 int store_get(struct store *store, const struct store_key *key, struct store_entry *entry)
 {
     read_forget(store);
-    const struct space *space = spaces_find(&store->spaces, key->space);
-    if (!space)
+    const struct ns *ns = namespaces_find(&store->namespaces, key->ns);
+    if (!ns)
         return fail_not_found(store);
-    struct record wanted = key_to_record(key, space);
+    struct record wanted = key_to_record(key, ns);
     struct item *item = index_find(&store->index, record_key_hash(&store->codec, &wanted));
     if (!item)
         return fail_not_found(store);
@@ -174,17 +174,17 @@ int store_get(struct store *store, const struct store_key *key, struct store_ent
     return entry->damaged ? fail_damaged(store) : 0;
 }
 
-int store_next(struct store *store, const char *space, uint64_t after, bool with_value,
+int store_next(struct store *store, const char *ns, uint64_t after, bool with_value,
                struct store_entry *entry)
 {
     read_forget(store);
-    const struct space *wanted = space ? spaces_find(&store->spaces, space) : NULL;
-    if ((space && !wanted) || after >= store->revision)
+    const struct ns *wanted = ns ? namespaces_find(&store->namespaces, ns) : NULL;
+    if ((ns && !wanted) || after >= store->revision)
         return fail_not_found(store);
 
     for (uint32_t i = index_seek(&store->index, after + 1); i < store->index.count; i++) {
         struct item *item = &store->index.items[i];
-        if (!item_is_entry(item) || (wanted && item->space != wanted->id))
+        if (!item_is_entry(item) || (wanted && item->ns != wanted->id))
             continue;
         int result = read_entry(store, item, with_value, entry);
         if (result < 0 || key_is_known(&entry->key))
@@ -193,12 +193,12 @@ int store_next(struct store *store, const char *space, uint64_t after, bool with
     return fail_not_found(store);
 }
 
-bool store_next_space(const struct store *store, size_t *cursor, struct store_space *space)
+bool store_next_namespace(const struct store *store, size_t *cursor, struct store_namespace *ns)
 {
-    while (++*cursor < store->spaces.capacity) {
-        const struct space *found = store->spaces.by_id[*cursor];
+    while (++*cursor < store->namespaces.capacity) {
+        const struct ns *found = store->namespaces.by_id[*cursor];
         if (found && found->durable) {
-            *space = (struct store_space){found->name, found->entries, found->bytes, found->last_handle};
+            *ns = (struct store_namespace){found->name, found->entries, found->bytes, found->last_handle};
             return true;
         }
     }

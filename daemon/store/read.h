@@ -13,7 +13,7 @@ int read_entry(struct store *store, struct item *item, bool with_value, struct s
 /* Lets go of what the last read left behind. */
 void read_forget(struct store *store);
 
-struct record key_to_record(const struct store_key *key, const struct space *space);
+struct record key_to_record(const struct store_key *key, const struct ns *ns);
 bool key_is_known(const struct store_key *key);
 /* True also if the entry's key is lost: its hash was equal. */
 bool key_matches(const struct store_key *key, const struct store_entry *entry);

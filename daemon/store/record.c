@@ -16,8 +16,8 @@
 #define CHUNK_NUMBER_MAX 4095U
 
 static const uint8_t kind_codes[] = {
-    [RECORD_LOSS] = 0x0E,  [RECORD_CHUNK] = 0x10,    [RECORD_TOMBSTONE] = 0x20, [RECORD_CLEAR] = 0x30,
-    [RECORD_SPACE] = 0x0F, [RECORD_MANIFEST] = 0x1F, [RECORD_MARK] = 0x2F,
+    [RECORD_LOSS] = 0x0E,      [RECORD_CHUNK] = 0x10,    [RECORD_TOMBSTONE] = 0x20, [RECORD_CLEAR] = 0x30,
+    [RECORD_NAMESPACE] = 0x0F, [RECORD_MANIFEST] = 0x1F, [RECORD_MARK] = 0x2F,
 };
 
 uint32_t record_type_size(enum kv_type type)
@@ -78,7 +78,7 @@ uint64_t record_key_hash(const struct codec *codec, const struct record *record)
 {
     if (record->name_size == 0 && record->handle == 0)
         return record->key_hash;
-    uint64_t hash = scramble(codec->identity ^ ((uint64_t)record->space << 32 | record->handle));
+    uint64_t hash = scramble(codec->identity ^ ((uint64_t)record->ns << 32 | record->handle));
     for (size_t i = 0; i < record->name_size; i++)
         hash = scramble(hash ^ (uint8_t)record->name[i]);
     return hash & KEY_HASH_MASK;
@@ -130,7 +130,7 @@ static void write_name(struct writer *writer, const struct record *record)
 
 static void write_key(struct writer *writer, const struct record *record)
 {
-    write_varint(writer, (uint32_t)record->space << 1 | (record->handle != 0));
+    write_varint(writer, (uint32_t)record->ns << 1 | (record->handle != 0));
     if (record->handle != 0) {
         write_varint(writer, record->handle);
         return;
@@ -162,10 +162,10 @@ static void write_fields(struct writer *writer, const struct record *record)
         write_fixed(writer, record->key_hash, 8);
         break;
     case RECORD_CLEAR:
-        write_varint(writer, record->space);
+        write_varint(writer, record->ns);
         break;
-    case RECORD_SPACE:
-        write_varint(writer, (uint32_t)record->space << 1 | record->number);
+    case RECORD_NAMESPACE:
+        write_varint(writer, (uint32_t)record->ns << 1 | record->number);
         write_fixed(writer, record->handle, 4);
         write_name(writer, record);
         break;
@@ -251,11 +251,11 @@ static void read_name(struct reader *reader, struct record *record)
 }
 
 /* Returns the bit that shares a number with the namespace's id. */
-static bool read_space(struct reader *reader, struct record *record)
+static bool read_namespace(struct reader *reader, struct record *record)
 {
-    uint64_t number = read_varint(reader, SPACE_ID_MAX << 1 | 1);
-    record->space = (uint16_t)(number >> 1);
-    reader->failed |= record->space == 0;
+    uint64_t number = read_varint(reader, NAMESPACE_ID_MAX << 1 | 1);
+    record->ns = (uint16_t)(number >> 1);
+    reader->failed |= record->ns == 0;
     return number & 1;
 }
 
@@ -267,7 +267,7 @@ static void read_key_hash(struct reader *reader, struct record *record)
 
 static void read_key(struct reader *reader, struct record *record)
 {
-    if (read_space(reader, record)) {
+    if (read_namespace(reader, record)) {
         record->handle = (uint32_t)read_varint(reader, KV_HANDLE_MAX);
         reader->failed |= record->handle == 0;
         return;
@@ -302,10 +302,10 @@ static void read_fields(const struct codec *codec, struct reader *reader, bool t
         read_key_hash(reader, record);
         break;
     case RECORD_CLEAR:
-        record->space = (uint16_t)read_varint(reader, SPACE_ID_MAX);
+        record->ns = (uint16_t)read_varint(reader, NAMESPACE_ID_MAX);
         break;
-    case RECORD_SPACE:
-        record->number = read_space(reader, record);
+    case RECORD_NAMESPACE:
+        record->number = read_namespace(reader, record);
         record->handle = (uint32_t)read_fixed(reader, 4);
         read_name(reader, record);
         reader->failed |= record->name_size == 0 || record->name_size > KV_NAMESPACE_MAX;

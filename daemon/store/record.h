@@ -5,7 +5,7 @@
 #include "store/bytes.h"
 #include "store/cipher.h"
 
-#define SPACE_ID_MAX 0x7FFFU
+#define NAMESPACE_ID_MAX 0x7FFFU
 #define KEY_HASH_MASK ((UINT64_C(1) << 62) - 1)
 /* The most that a record adds to `chunk_size` bytes of name and data. */
 #define RECORD_OVERHEAD_MAX 88U
@@ -20,7 +20,7 @@ enum record_kind {
     RECORD_CHUNK,     /* a piece of the value that has the same version */
     RECORD_TOMBSTONE, /* deletes the older entry with this key */
     RECORD_CLEAR,     /* deletes the older mortal entries of a namespace; of all, for a factory reset */
-    RECORD_SPACE,     /* names a namespace; each has two of these */
+    RECORD_NAMESPACE, /* names a namespace; each has two of these */
     RECORD_MANIFEST,  /* says which blocks make up the log */
     RECORD_MARK,      /* only shows that the commit before it was finished */
 };
@@ -35,7 +35,7 @@ struct record {
     uint32_t size;   /* of the value, whether `data` holds it or chunks do; or of a chunk or manifest */
     uint32_t handle; /* for a namespace, the last that it has used */
     uint16_t number; /* which chunk, or which copy of a namespace */
-    uint16_t space;
+    uint16_t ns;
     uint8_t name_size;
     uint8_t tag;
     bool immortal;

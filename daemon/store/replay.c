@@ -12,29 +12,29 @@ struct replay {
     uint64_t reset_version;
 };
 
-static void name_space(struct store *store, struct space *space, const struct record *record)
+static void name_namespace(struct store *store, struct ns *ns, const struct record *record)
 {
     /* The id was another namespace's before, and so is the other record. */
-    struct item *twin = index_find(&store->index, identity_of_space(space->id, !record->number));
-    if (twin && (strlen(space->name) != record->name_size ||
-                 memcmp(space->name, record->name, record->name_size) != 0))
+    struct item *twin = index_find(&store->index, identity_of_namespace(ns->id, !record->number));
+    if (twin &&
+        (strlen(ns->name) != record->name_size || memcmp(ns->name, record->name, record->name_size) != 0))
         catalog_remove(store, twin);
-    space_set_name(space, record->name, record->name_size);
+    namespace_set_name(ns, record->name, record->name_size);
 }
 
 static int take_record(struct replay *replay, const struct record *record, uint32_t location, bool damaged)
 {
     struct store *store = replay->store;
-    struct space *space = record->space != 0 ? spaces_obtain(&store->spaces, record->space) : NULL;
-    if ((record->space != 0 && !space) || index_reserve(&store->index, 1) < 0)
+    struct ns *ns = record->ns != 0 ? namespaces_obtain(&store->namespaces, record->ns) : NULL;
+    if ((record->ns != 0 && !ns) || index_reserve(&store->index, 1) < 0)
         return store_out_of_memory(store);
 
-    if (space && record->kind == RECORD_SPACE)
-        name_space(store, space, record);
-    if (space)
-        space->last_handle = MAX(space->last_handle, record->handle);
+    if (ns && record->kind == RECORD_NAMESPACE)
+        name_namespace(store, ns, record);
+    if (ns)
+        ns->last_handle = MAX(ns->last_handle, record->handle);
     if (record->kind == RECORD_CLEAR) {
-        uint64_t *cleared = space ? &space->cleared_below : &replay->reset_version;
+        uint64_t *cleared = ns ? &ns->cleared_below : &replay->reset_version;
         *cleared = MAX(*cleared, record->version);
     }
     store->revision = MAX(store->revision, record->version);
@@ -92,12 +92,12 @@ static void apply_clears(const struct replay *replay)
     INDEX_FOR_EACH (&store->index, item) {
         if (!item_is_entry(item))
             continue;
-        struct space *space = spaces_get(&store->spaces, item->space);
-        if (!item->immortal && item->version < MAX(space->cleared_below, replay->reset_version)) {
+        struct ns *ns = namespaces_get(&store->namespaces, item->ns);
+        if (!item->immortal && item->version < MAX(ns->cleared_below, replay->reset_version)) {
             catalog_remove(store, item);
-        } else if (space->name[0] == '\0') {
+        } else if (ns->name[0] == '\0') {
             char name[32];
-            space_set_name(space, name, (size_t)snprintf(name, sizeof(name), "lost+found.%u", space->id));
+            namespace_set_name(ns, name, (size_t)snprintf(name, sizeof(name), "lost+found.%u", ns->id));
             store_report(store, LOG_ERR, "a namespace's name is lost to damage; its entries are in %s", name);
         }
     }

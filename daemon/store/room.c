@@ -24,19 +24,20 @@ static uint64_t charge(const struct store *store, struct record record)
     return catalog_charge(record_length(&store->codec, &record), 0);
 }
 
-static uint64_t space_record_max(const struct store *store)
+static uint64_t namespace_record_max(const struct store *store)
 {
     return charge(
-        store, (struct record){.kind = RECORD_SPACE, .space = SPACE_ID_MAX, .name_size = KV_NAMESPACE_MAX});
+        store,
+        (struct record){.kind = RECORD_NAMESPACE, .ns = NAMESPACE_ID_MAX, .name_size = KV_NAMESPACE_MAX});
 }
 
 /* Deleting a namespace's last handle also restates the namespace. */
 static uint64_t deletion_max(const struct store *store)
 {
     uint64_t clear =
-        CLEAR_COPIES * charge(store, (struct record){.kind = RECORD_CLEAR, .space = SPACE_ID_MAX});
+        CLEAR_COPIES * charge(store, (struct record){.kind = RECORD_CLEAR, .ns = NAMESPACE_ID_MAX});
     return MAX(clear, charge(store, (struct record){.kind = RECORD_TOMBSTONE})) +
-           SPACE_COPIES * space_record_max(store);
+           NAMESPACE_COPIES * namespace_record_max(store);
 }
 
 static uint64_t gross_capacity(const struct store *store)
@@ -51,7 +52,7 @@ uint64_t room_capacity(const struct store *store)
 
 uint64_t room_lacking_in_transit(const struct store *store, const struct usage *usage)
 {
-    uint64_t widest = MIN(MAX(usage->largest, space_record_max(store)), store->layout.record_max);
+    uint64_t widest = MIN(MAX(usage->largest, namespace_record_max(store)), store->layout.record_max);
     uint64_t block_ends = subtract_or_zero(usable_blocks(store), 1);
     uint64_t waste = MIN(block_ends * (widest - SLACK_BASE), usage->excess);
     return subtract_or_zero(usage->bytes + waste, gross_capacity(store));
@@ -68,7 +69,7 @@ static uint64_t blob_cost_max(const struct store *store, uint32_t size)
 {
     struct record value = {.kind = RECORD_VALUE,
                            .type = KV_TYPE_BLOB,
-                           .space = SPACE_ID_MAX,
+                           .ns = NAMESPACE_ID_MAX,
                            .name_size = KV_NAME_MAX,
                            .tag = 1,
                            .size = size};
@@ -81,7 +82,7 @@ static bool fits_values(const struct store *store, struct usage usage, uint64_t 
 {
     uint64_t rest = blob_cost_max(store, (uint32_t)(size % KV_BLOB_MAX));
     uint64_t whole = size >= KV_BLOB_MAX ? blob_cost_max(store, KV_BLOB_MAX) : 0;
-    usage_change(&usage, SPACE_COPIES * space_record_max(store), +1);
+    usage_change(&usage, NAMESPACE_COPIES * namespace_record_max(store), +1);
     usage_change(&usage, rest + whole * (size / KV_BLOB_MAX), +1);
     usage.largest = MAX(usage.largest, MAX(rest, whole));
     return room_lacking_at_rest(store, &usage) == 0;

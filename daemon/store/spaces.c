@@ -11,83 +11,82 @@ static uint32_t hash_name(const char *name)
     return hash;
 }
 
-struct space *spaces_get(const struct spaces *spaces, size_t id)
+struct ns *namespaces_get(const struct namespaces *namespaces, size_t id)
 {
-    return id < spaces->capacity ? spaces->by_id[id] : NULL;
+    return id < namespaces->capacity ? namespaces->by_id[id] : NULL;
 }
 
-struct space *spaces_find(const struct spaces *spaces, const char *name)
+struct ns *namespaces_find(const struct namespaces *namespaces, const char *name)
 {
     uint32_t hash = hash_name(name);
-    SPACES_FOR_EACH (spaces, space)
-        if (space->name_hash == hash && strcmp(space->name, name) == 0)
-            return space;
+    NAMESPACES_FOR_EACH (namespaces, ns)
+        if (ns->name_hash == hash && strcmp(ns->name, name) == 0)
+            return ns;
     return NULL;
 }
 
-struct space *spaces_obtain(struct spaces *spaces, size_t id)
+struct ns *namespaces_obtain(struct namespaces *namespaces, size_t id)
 {
-    if (id >= spaces->capacity) {
+    if (id >= namespaces->capacity) {
         size_t capacity = id + id / 4 + 4;
-        struct space **by_id = reallocarray(spaces->by_id, capacity, sizeof(struct space *));
+        struct ns **by_id = reallocarray(namespaces->by_id, capacity, sizeof(struct ns *));
         if (!by_id)
             return NULL;
-        while (spaces->capacity < capacity)
-            by_id[spaces->capacity++] = NULL;
-        spaces->by_id = by_id;
+        while (namespaces->capacity < capacity)
+            by_id[namespaces->capacity++] = NULL;
+        namespaces->by_id = by_id;
     }
-    if (!spaces->by_id[id]) {
-        spaces->by_id[id] = calloc(1, sizeof(struct space));
-        if (spaces->by_id[id])
-            spaces->by_id[id]->id = (uint16_t)id;
+    if (!namespaces->by_id[id]) {
+        namespaces->by_id[id] = calloc(1, sizeof(struct ns));
+        if (namespaces->by_id[id])
+            namespaces->by_id[id]->id = (uint16_t)id;
     }
-    return spaces->by_id[id];
+    return namespaces->by_id[id];
 }
 
-int spaces_add(struct spaces *spaces, const char *name, struct space **space)
+int namespaces_add(struct namespaces *namespaces, const char *name, struct ns **ns)
 {
     size_t id = 1;
-    while (spaces_get(spaces, id))
+    while (namespaces_get(namespaces, id))
         id++;
-    if (id > SPACE_ID_MAX)
+    if (id > NAMESPACE_ID_MAX)
         return -E2BIG;
-    *space = spaces_obtain(spaces, id);
-    if (!*space)
+    *ns = namespaces_obtain(namespaces, id);
+    if (!*ns)
         return -ENOMEM;
-    space_set_name(*space, name, strlen(name));
+    namespace_set_name(*ns, name, strlen(name));
     return 0;
 }
 
-void spaces_remove(struct spaces *spaces, struct space *space)
+void namespaces_remove(struct namespaces *namespaces, struct ns *ns)
 {
-    spaces->by_id[space->id] = NULL;
-    free(space);
+    namespaces->by_id[ns->id] = NULL;
+    free(ns);
 }
 
-void spaces_release(struct spaces *spaces)
+void namespaces_release(struct namespaces *namespaces)
 {
-    SPACES_FOR_EACH (spaces, space)
-        free(space);
-    free(spaces->by_id);
-    *spaces = (struct spaces){0};
+    NAMESPACES_FOR_EACH (namespaces, ns)
+        free(ns);
+    free(namespaces->by_id);
+    *namespaces = (struct namespaces){0};
 }
 
-void space_set_name(struct space *space, const char *name, size_t size)
+void namespace_set_name(struct ns *ns, const char *name, size_t size)
 {
     size = MIN(size, KV_NAMESPACE_MAX);
-    memcpy(space->name, name, size);
-    space->name[size] = '\0';
-    space->name_hash = hash_name(space->name);
+    memcpy(ns->name, name, size);
+    ns->name[size] = '\0';
+    ns->name_hash = hash_name(ns->name);
 }
 
-struct record space_to_record(const struct space *space, uint32_t copy, uint64_t version,
-                              uint32_t last_handle)
+struct record namespace_to_record(const struct ns *ns, uint32_t copy, uint64_t version, uint32_t last_handle)
 {
-    return (struct record){.kind = RECORD_SPACE,
+    return (struct record){.kind = RECORD_NAMESPACE,
                            .version = version,
-                           .space = space->id,
+                           .ns = ns->id,
                            .number = (uint16_t)copy,
                            .handle = last_handle,
-                           .name = space->name,
-                           .name_size = (uint8_t)strlen(space->name)};
+                           .name = ns->name,
+                           .name_size = (uint8_t)strlen(ns->name)};
 }

@@ -3,9 +3,9 @@
 
 #include "store/record.h"
 
-#define SPACE_COPIES 2U
+#define NAMESPACE_COPIES 2U
 
-struct space {
+struct ns {
     uint64_t entries;
     uint64_t bytes;
     int64_t staged_bytes;
@@ -20,24 +20,23 @@ struct space {
     char name[KV_NAMESPACE_MAX + 1];
 };
 
-struct spaces {
-    struct space **by_id; /* id 0 is never used */
+struct namespaces {
+    struct ns **by_id; /* id 0 is never used */
     size_t capacity;
 };
 
-struct space *spaces_get(const struct spaces *spaces, size_t id);
-struct space *spaces_find(const struct spaces *spaces, const char *name);
+struct ns *namespaces_get(const struct namespaces *namespaces, size_t id);
+struct ns *namespaces_find(const struct namespaces *namespaces, const char *name);
 /* The namespace with this id, made without a name if there is none. NULL if out of memory. */
-struct space *spaces_obtain(struct spaces *spaces, size_t id);
+struct ns *namespaces_obtain(struct namespaces *namespaces, size_t id);
 /* Takes the lowest id that is free. -E2BIG if there is none. */
-int spaces_add(struct spaces *spaces, const char *name, struct space **space);
-void spaces_remove(struct spaces *spaces, struct space *space);
-void spaces_release(struct spaces *spaces);
+int namespaces_add(struct namespaces *namespaces, const char *name, struct ns **ns);
+void namespaces_remove(struct namespaces *namespaces, struct ns *ns);
+void namespaces_release(struct namespaces *namespaces);
 
-void space_set_name(struct space *space, const char *name, size_t size);
-struct record space_to_record(const struct space *space, uint32_t copy, uint64_t version,
-                              uint32_t last_handle);
+void namespace_set_name(struct ns *ns, const char *name, size_t size);
+struct record namespace_to_record(const struct ns *ns, uint32_t copy, uint64_t version, uint32_t last_handle);
 
-#define SPACES_FOR_EACH(spaces, each)                     \
-    for (size_t id_ = 1; id_ < (spaces)->capacity; id_++) \
-        for (struct space *each = (spaces)->by_id[id_]; each; each = NULL)
+#define NAMESPACES_FOR_EACH(namespaces, each)                 \
+    for (size_t id_ = 1; id_ < (namespaces)->capacity; id_++) \
+        for (struct ns *each = (namespaces)->by_id[id_]; each; each = NULL)

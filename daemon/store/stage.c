@@ -40,7 +40,7 @@ static bool value_record(const struct store *store, const struct change *change,
                          struct record *record)
 {
     const struct store_entry *entry = &change->entry;
-    struct record value = key_to_record(&entry->key, change->space);
+    struct record value = key_to_record(&entry->key, change->ns);
     value.version = entry->version;
     value.type = entry->type;
     value.tag = entry->tag;
@@ -57,11 +57,11 @@ bool stage_record(const struct store *store, const struct change *change, uint32
                   struct record *record)
 {
     uint64_t version = change->entry.version;
-    if (change->states_space && number < SPACE_COPIES) {
-        *record = space_to_record(change->space, number, version, change->last_handle);
+    if (change->states_namespace && number < NAMESPACE_COPIES) {
+        *record = namespace_to_record(change->ns, number, version, change->last_handle);
         return true;
     }
-    number -= change->states_space ? SPACE_COPIES : 0;
+    number -= change->states_namespace ? NAMESPACE_COPIES : 0;
 
     switch (change->kind) {
     case CHANGE_SET:
@@ -71,8 +71,8 @@ bool stage_record(const struct store *store, const struct change *change, uint32
         *record = (struct record){.kind = RECORD_TOMBSTONE, .version = version, .key_hash = change->key_hash};
         return number == 0;
     case CHANGE_CLEAR:
-        *record = (struct record){
-            .kind = RECORD_CLEAR, .version = version, .space = change->space ? change->space->id : 0};
+        *record =
+            (struct record){.kind = RECORD_CLEAR, .version = version, .ns = change->ns ? change->ns->id : 0};
         return number < CLEAR_COPIES;
     default:
         return false;
@@ -91,7 +91,7 @@ static bool copy_entry(struct change *change)
         entry->key.name = memcpy(memory, entry->key.name, name_size);
     if (entry->value)
         entry->value = memcpy(memory + name_size, entry->value, value_size);
-    entry->key.space = change->space ? change->space->name : NULL;
+    entry->key.ns = change->ns ? change->ns->name : NULL;
     change->memory = memory;
     return true;
 }
@@ -110,8 +110,8 @@ static void add_to_totals(struct store *store, struct change *change)
     usage_change(&totals->written, written, +1);
     usage_change(&totals->net, change->cost, +1);
     usage_change(&totals->net, change->old_cost, -1);
-    if (change->founds_space)
-        usage_change(&totals->net, catalog_space_cost(store, change->space), +1);
+    if (change->founds_namespace)
+        usage_change(&totals->net, catalog_namespace_cost(store, change->ns), +1);
     totals->net.largest = MAX(totals->net.largest, change->cost);
     if (change->entry.version > store->revision)
         totals->revisions = change->entry.version - store->revision;
@@ -134,17 +134,17 @@ int stage_push(struct store *store, const struct change *change)
     if (!changes || !copy_entry(&copy))
         return store_out_of_memory(store);
 
-    struct space *space = copy.space;
-    if (space) {
-        copy.old_handle = space->staged_handle;
-        copy.last_handle = space->staged_handle = MAX(space->staged_handle, copy.entry.key.handle);
-        copy.founds_space = !space->founded;
-        copy.states_space |= copy.founds_space;
-        space->founded = true;
+    struct ns *ns = copy.ns;
+    if (ns) {
+        copy.old_handle = ns->staged_handle;
+        copy.last_handle = ns->staged_handle = MAX(ns->staged_handle, copy.entry.key.handle);
+        copy.founds_namespace = !ns->founded;
+        copy.states_namespace |= copy.founds_namespace;
+        ns->founded = true;
     }
     add_to_totals(store, &copy);
-    if (space)
-        space->staged_bytes += growth(&copy);
+    if (ns)
+        ns->staged_bytes += growth(&copy);
 
     uint32_t *bucket = &stage->buckets[copy.key_hash % STAGE_BUCKETS];
     copy.earlier = *bucket;
@@ -157,12 +157,12 @@ static void roll_back(struct stage *stage, const struct stage_totals *totals)
 {
     for (size_t i = stage->totals.count; i-- > totals->count;) {
         const struct change *change = &stage->changes[i];
-        struct space *space = change->space;
+        struct ns *ns = change->ns;
         stage->buckets[change->key_hash % STAGE_BUCKETS] = change->earlier;
-        if (space) {
-            space->staged_bytes -= growth(change);
-            space->staged_handle = MAX(change->old_handle, space->last_handle);
-            space->founded = space->durable || !change->founds_space;
+        if (ns) {
+            ns->staged_bytes -= growth(change);
+            ns->staged_handle = MAX(change->old_handle, ns->last_handle);
+            ns->founded = ns->durable || !change->founds_namespace;
         }
         free(change->memory);
     }
@@ -180,7 +180,7 @@ void stage_reset(struct store *store)
         stage->capacity = 0;
     }
     read_forget(store);
-    catalog_prune_spaces(store);
+    catalog_prune_namespaces(store);
 }
 
 int store_begin(struct store *store)
@@ -195,5 +195,5 @@ void store_cancel(struct store *store)
     struct stage_totals begun = store->stage->begun;
     roll_back(store->stage, &begun);
     if (begun.count == 0)
-        catalog_prune_spaces(store);
+        catalog_prune_namespaces(store);
 }

@@ -16,7 +16,7 @@ enum change_kind {
 struct change {
     enum change_kind kind;
     struct store_entry entry; /* the new entry, or the one that goes; its name and value are in `memory` */
-    struct space *space;
+    struct ns *ns;
     void *memory;
     uint64_t key_hash;
     uint64_t cost;
@@ -24,9 +24,9 @@ struct change {
     uint32_t earlier; /* the change before it in its bucket, plus one */
     uint32_t old_handle;
     uint32_t last_handle;
-    bool founds_space;
-    bool states_space; /* the namespace's records go before it */
-    bool silent;       /* watchers are not told */
+    bool founds_namespace;
+    bool states_namespace; /* the namespace's records go before it */
+    bool silent;           /* watchers are not told */
 };
 
 struct stage_totals {

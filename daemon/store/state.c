@@ -115,7 +115,7 @@ void store_free(struct store *store)
     stage_free(store->stage);
     mover_free(store->mover);
     index_release(&store->index);
-    spaces_release(&store->spaces);
+    namespaces_release(&store->namespaces);
     cipher_free(store->codec.cipher);
     free(store->fetched.value);
     free(store->fetched.plain);

@@ -124,7 +124,7 @@ struct upkeep {
     uint64_t carry_chosen_for; /* the head's sequence at the time */
     uint64_t levelled_for;
     uint64_t requested_bytes; /* that commits have taken since the start, with their padding */
-    bool spaces_exposed;      /* some namespace's two records may be missing or lie together */
+    bool namespaces_exposed;  /* some namespace's two records may be missing or lie together */
     bool has_empty_block;
 };
 
@@ -146,12 +146,12 @@ struct store {
     uint8_t *scratch; /* SCRATCH_SIZE bytes for reading back */
 
     struct index index;
-    struct spaces spaces;
+    struct namespaces namespaces;
     struct usage usage;
     uint64_t entries;
     uint64_t revision;
     uint64_t tombstone_bytes;
-    bool spaces_to_prune;
+    bool namespaces_to_prune;
 
     struct log log;
     struct doubt doubt;

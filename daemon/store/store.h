@@ -24,7 +24,7 @@ struct store;
 
 /* The caller has checked the spelling. */
 struct store_key {
-    const char *space;
+    const char *ns;
     const char *name; /* NULL for a handle */
     uint32_t handle;
 };
@@ -43,12 +43,12 @@ struct store_entry {
 };
 
 struct store_error {
-    struct failure why;               /* never holds a value or a key */
-    enum kv_type type;                /* -EPROTOTYPE: the entry's */
-    uint64_t version;                 /* -ESTALE: the entry's, or 0 if there is none */
-    uint64_t needed;                  /* -ENOSPC */
-    uint64_t limit;                   /* -ENOSPC: the free bytes; -E2BIG: the limit */
-    char space[KV_NAMESPACE_MAX + 1]; /* -EDQUOT */
+    struct failure why;            /* never holds a value or a key */
+    enum kv_type type;             /* -EPROTOTYPE: the entry's */
+    uint64_t version;              /* -ESTALE: the entry's, or 0 if there is none */
+    uint64_t needed;               /* -ENOSPC */
+    uint64_t limit;                /* -ENOSPC: the free bytes; -E2BIG: the limit */
+    char ns[KV_NAMESPACE_MAX + 1]; /* -EDQUOT */
 };
 
 const struct store_error *store_error(const struct store *store);
@@ -66,7 +66,7 @@ struct store_hooks {
      * the revision that the deletion took as its version. */
     void (*changed)(void *context, const struct store_entry *entry, bool deleted);
     /* The most bytes that a namespace may take; UINT64_MAX for no limit. */
-    uint64_t (*quota)(void *context, const char *space);
+    uint64_t (*quota)(void *context, const char *ns);
 };
 
 struct store_options {
@@ -94,15 +94,15 @@ flash_geometry_finder store_find_geometry;
 /* Reading: these see durable changes only */
 
 int store_get(struct store *store, const struct store_key *key, struct store_entry *entry);
-/* The entry with the lowest version above `after`, in `space` unless that is NULL; -ENOENT at the end.
+/* The entry with the lowest version above `after`, in `ns` unless that is NULL; -ENOENT at the end.
  * Damaged entries are returned too, marked so. */
-int store_next(struct store *store, const char *space, uint64_t after, bool with_value,
+int store_next(struct store *store, const char *ns, uint64_t after, bool with_value,
                struct store_entry *entry);
 uint64_t store_revision(const struct store *store);
 /* Frees the copy of the last large value that was read. */
 void store_trim(struct store *store);
 
-struct store_space {
+struct store_namespace {
     const char *name;
     uint64_t entries;
     uint64_t bytes;
@@ -110,7 +110,7 @@ struct store_space {
 };
 
 /* Steps through the namespaces in no set order. `*cursor` starts at 0. Returns false at the end. */
-bool store_next_space(const struct store *store, size_t *cursor, struct store_space *space);
+bool store_next_namespace(const struct store *store, size_t *cursor, struct store_namespace *ns);
 
 /* Writing
  *
@@ -144,12 +144,12 @@ int store_set(struct store *store, const struct store_key *key, const struct sto
               struct store_outcome *outcome);
 int store_delete(struct store *store, const struct store_key *key, uint64_t if_version);
 int store_expect(struct store *store, const struct store_key *key, uint64_t version);
-int store_append(struct store *store, const char *space, const struct store_write *write,
+int store_append(struct store *store, const char *ns, const struct store_write *write,
                  struct store_outcome *outcome);
 /* Overflow is -EINVAL. `entry` is the result. */
 int store_increment(struct store *store, const struct store_key *key, int64_t by, struct store_entry *entry);
 int store_immortalize(struct store *store, const struct store_key *key, struct store_outcome *outcome);
-int store_clear(struct store *store, const char *space, uint64_t *deleted);
+int store_clear(struct store *store, const char *ns, uint64_t *deleted);
 /* `revision` is the store's once this transaction is durable. -EAGAIN: it cannot share a flush with what
  * is staged. Flush, then run the transaction again. */
 int store_end(struct store *store, uint64_t *revision);

@@ -99,30 +99,31 @@ int upkeep_before_commit(struct store *store, uint64_t bytes, bool erased)
     return defrag_collect(store, victims.blocks[0]);
 }
 
-/* Which of a namespace's two records to write again, so that no one fault can take both; or SPACE_COPIES. */
-static uint32_t exposed_copy(const struct store *store, const struct space *space)
+/* Which of a namespace's two records to write again, so that no one fault can take both; or NAMESPACE_COPIES.
+ */
+static uint32_t exposed_copy(const struct store *store, const struct ns *ns)
 {
-    uint32_t locations[SPACE_COPIES];
-    for (uint32_t copy = 0; copy < SPACE_COPIES; copy++) {
-        const struct item *item = index_find(&store->index, identity_of_space(space->id, copy));
+    uint32_t locations[NAMESPACE_COPIES];
+    for (uint32_t copy = 0; copy < NAMESPACE_COPIES; copy++) {
+        const struct item *item = index_find(&store->index, identity_of_namespace(ns->id, copy));
         if (!item)
             return copy;
         locations[copy] = item->location;
     }
     uint32_t block = block_of(store, locations[0]);
     uint32_t apart = block == store_head(store) ? store->flash->geometry.page_size : store->layout.block_size;
-    return locations[0] / apart == locations[1] / apart ? 1 : SPACE_COPIES;
+    return locations[0] / apart == locations[1] / apart ? 1 : NAMESPACE_COPIES;
 }
 
-static int separate_spaces(struct store *store, uint32_t budget)
+static int separate_namespaces(struct store *store, uint32_t budget)
 {
-    SPACES_FOR_EACH (&store->spaces, space) {
-        uint32_t copy = space->durable ? exposed_copy(store, space) : SPACE_COPIES;
-        int result = copy < SPACE_COPIES ? mover_copy_space(store, space, copy, &budget) : 0;
+    NAMESPACES_FOR_EACH (&store->namespaces, ns) {
+        uint32_t copy = ns->durable ? exposed_copy(store, ns) : NAMESPACE_COPIES;
+        int result = copy < NAMESPACE_COPIES ? mover_copy_namespace(store, ns, copy, &budget) : 0;
         if (result != 0)
             return MIN(result, 0);
     }
-    store->upkeep.spaces_exposed = false;
+    store->upkeep.namespaces_exposed = false;
     return 0;
 }
 
@@ -160,8 +161,8 @@ int upkeep_begin_commit(struct store *store, uint64_t bytes, struct victims *vic
         victims->count = 0;
 
     uint32_t spare = (uint32_t)log_spare(store, bytes, victims);
-    if (store->upkeep.spaces_exposed) {
-        int result = separate_spaces(store, MIN(spare, SEPARATION_BUDGET));
+    if (store->upkeep.namespaces_exposed) {
+        int result = separate_namespaces(store, MIN(spare, SEPARATION_BUDGET));
         /* Carrying too could copy one record twice. */
         if (result < 0 || store->log.records > 0)
             return result;

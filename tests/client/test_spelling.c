@@ -14,7 +14,7 @@ static const char *respell_key(const char *text, char printed[KVWIRE_KEY_SIZE])
     const char *problem;
     if (kvwire_key_parse(text, "default", &key, &problem) < 0)
         return NULL;
-    return kvwire_key_print(printed, key.space, key.name, key.handle);
+    return kvwire_key_print(printed, key.ns, key.name, key.handle);
 }
 
 START_TEST(keys_have_one_spelling)

@@ -29,7 +29,7 @@ static void list(struct store *store, FILE *out)
         if (entry.damaged)
             sim_fail("an entry is damaged");
         fprintf(out, "%" PRIu64 " %d %d %d %zu %08lx %s/", entry.version, entry.type, entry.tag,
-                entry.immortal, entry.size, crc32(0, entry.value, (uInt)entry.size), entry.key.space);
+                entry.immortal, entry.size, crc32(0, entry.value, (uInt)entry.size), entry.key.ns);
         if (entry.key.name)
             fprintf(out, "%s\n", entry.key.name);
         else

@@ -48,7 +48,7 @@ static void put_record(struct builder *builder, enum record_kind kind, uint32_t 
     static const char name[KV_NAME_MAX + 1] = {[0 ... KV_NAME_MAX - 1] = 'n'};
     struct record record = {.kind = kind, .version = take(builder, 1), .name = name, .data = filler};
     uint32_t shape = take(builder, 1);
-    record.space = shape & 3;
+    record.ns = shape & 3;
     record.number = shape >> 2 & 1;
     record.handle = shape & 8 ? take(builder, 1) << shape % 25 : 0;
     record.name_size = (uint8_t)(shape & 16 ? take(builder, 1) : shape >> 6);

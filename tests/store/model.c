@@ -5,10 +5,11 @@
 
 #include "random.h"
 
-const char *model_space_name(uint32_t space)
+const char *model_namespace_name(uint32_t ns)
 {
-    static const char *const names[MODEL_SPACES] = {"default", "w", "a namespace with a rather long name"};
-    return names[space];
+    static const char *const names[MODEL_NAMESPACES] = {"default", "w",
+                                                        "a namespace with a rather long name"};
+    return names[ns];
 }
 
 /* Every fourth fixed key is a handle, and one name is as long as a name can be. */
@@ -24,7 +25,8 @@ void model_key(const struct model *model, uint32_t slot, struct model_key *key)
     memset(key->name, 'n', length);
     key->name[0] = (char)('A' + slot);
     key->name[length] = '\0';
-    key->key = (struct store_key){model_space_name(slot % MODEL_SPACES), handle ? NULL : key->name, handle};
+    key->key =
+        (struct store_key){model_namespace_name(slot % MODEL_NAMESPACES), handle ? NULL : key->name, handle};
 }
 
 uint32_t model_find(const struct model *model, const struct store_key *key)
@@ -35,7 +37,7 @@ uint32_t model_find(const struct model *model, const struct store_key *key)
         if (!key->name && (model->slots[slot].handle != key->handle || !model->slots[slot].exists))
             continue;
         model_key(model, slot, &own);
-        if (strcmp(own.key.space, key->space) == 0 && (!key->name || strcmp(own.name, key->name) == 0))
+        if (strcmp(own.key.ns, key->ns) == 0 && (!key->name || strcmp(own.name, key->name) == 0))
             return slot;
     }
     return MODEL_SLOTS;
@@ -92,20 +94,20 @@ static const char *compare_entry(const struct model *model, const struct store_e
     return NULL;
 }
 
-static const char *compare_spaces(const struct model *model, const struct store *store)
+static const char *compare_namespaces(const struct model *model, const struct store *store)
 {
-    uint32_t last_handles[MODEL_SPACES] = {0};
-    struct store_space found;
-    for (size_t cursor = 0; store_next_space(store, &cursor, &found);) {
-        uint32_t space = 0;
-        while (space < MODEL_SPACES && strcmp(model_space_name(space), found.name) != 0)
-            space++;
+    uint32_t last_handles[MODEL_NAMESPACES] = {0};
+    struct store_namespace found;
+    for (size_t cursor = 0; store_next_namespace(store, &cursor, &found);) {
+        uint32_t ns = 0;
+        while (ns < MODEL_NAMESPACES && strcmp(model_namespace_name(ns), found.name) != 0)
+            ns++;
         uint64_t entries = 0;
-        for (uint32_t slot = space; slot < MODEL_SLOTS; slot += MODEL_SPACES)
+        for (uint32_t slot = ns; slot < MODEL_SLOTS; slot += MODEL_NAMESPACES)
             entries += model->slots[slot].exists;
-        if (space == MODEL_SPACES || entries != found.entries || (entries == 0 && found.last_handle == 0))
+        if (ns == MODEL_NAMESPACES || entries != found.entries || (entries == 0 && found.last_handle == 0))
             return describe("namespace '%s' is wrong, or should not be there", found.name);
-        last_handles[space] = found.last_handle;
+        last_handles[ns] = found.last_handle;
     }
     return memcmp(last_handles, model->last_handles, sizeof(last_handles)) == 0 ? NULL
                                                                                 : "a last handle differs";
@@ -130,5 +132,5 @@ const char *model_compare(const struct model *model, struct store *store)
         return describe("%u entries, not %u (%s)", found, expected, strerror(-result));
     if (store_revision(store) < model->revision)
         return "the revision went back";
-    return compare_spaces(model, store);
+    return compare_namespaces(model, store);
 }

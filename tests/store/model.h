@@ -3,7 +3,7 @@
 
 #include "store/store.h"
 
-#define MODEL_SPACES 3U
+#define MODEL_NAMESPACES 3U
 #define MODEL_SLOTS 48U
 /* Each namespace's slots from this one on hold appended handles; the others have fixed keys. */
 #define MODEL_APPENDED_FROM 36U
@@ -23,7 +23,7 @@ struct model_entry {
 
 struct model {
     struct model_entry slots[MODEL_SLOTS];
-    uint32_t last_handles[MODEL_SPACES];
+    uint32_t last_handles[MODEL_NAMESPACES];
     uint64_t revision;
 };
 
@@ -32,8 +32,8 @@ struct model_key {
     char name[KV_NAME_MAX + 1];
 };
 
-const char *model_space_name(uint32_t space);
-/* Slot `slot` is in namespace `slot % MODEL_SPACES`. */
+const char *model_namespace_name(uint32_t ns);
+/* Slot `slot` is in namespace `slot % MODEL_NAMESPACES`. */
 void model_key(const struct model *model, uint32_t slot, struct model_key *key);
 /* The slot that has this key, or MODEL_SLOTS. */
 uint32_t model_find(const struct model *model, const struct store_key *key);

@@ -155,10 +155,10 @@ START_TEST(staged_changes_are_not_read_and_share_one_program)
     rig_free(rig);
 }
 
-static uint64_t small_quota(void *context, const char *space)
+static uint64_t small_quota(void *context, const char *ns)
 {
     (void)context;
-    return strcmp(space, "bench") == 0 ? 200 : UINT64_MAX;
+    return strcmp(ns, "bench") == 0 ? 200 : UINT64_MAX;
 }
 
 START_TEST(a_quota_stops_growth_only)
@@ -168,7 +168,7 @@ START_TEST(a_quota_stops_growth_only)
     rig->options.hooks.quota = small_quota;
     rig_reboot(rig);
     ck_assert_int_eq(rig_put(rig, 5, 0, 32), -EDQUOT);
-    ck_assert_str_eq(store_error(rig->store)->space, "bench");
+    ck_assert_str_eq(store_error(rig->store)->ns, "bench");
     ck_assert_int_eq(rig_put(rig, 0, 1, 33), -EDQUOT);
     ck_assert_int_eq(rig_put(rig, 0, 1, 32), 0);
     ck_assert_int_eq(rig_set_text(rig, "other/key", "free"), 0);

@@ -78,10 +78,10 @@ START_TEST(writes_to_an_entry_that_cannot_be_read_fail_and_change_nothing)
 START_TEST(one_namespace_too_many_is_refused)
 {
     struct rig *rig = rig_new("nor:4Kx4");
-    for (size_t id = 1; id <= SPACE_ID_MAX; id++)
-        ck_assert_ptr_nonnull(spaces_obtain(&rig->store->spaces, id));
+    for (size_t id = 1; id <= NAMESPACE_ID_MAX; id++)
+        ck_assert_ptr_nonnull(namespaces_obtain(&rig->store->namespaces, id));
     ck_assert_int_eq(rig_set_text(rig, "one more/key", ""), -E2BIG);
-    ck_assert_uint_eq(store_error(rig->store)->limit, SPACE_ID_MAX);
+    ck_assert_uint_eq(store_error(rig->store)->limit, NAMESPACE_ID_MAX);
     rig_free(rig);
 }
 

@@ -112,7 +112,8 @@ static void put(struct transaction *transaction, uint32_t slot, struct model_ent
     transaction->grows |= !old->exists || entry.size > old->size || entry.tag > old->tag ||
                           record_type_size(entry.type) < record_type_size(old->type) ||
                           (entry.type == KV_TYPE_BITS && old->type != KV_TYPE_BITS);
-    model->last_handles[slot % MODEL_SPACES] = MAX(model->last_handles[slot % MODEL_SPACES], entry.handle);
+    model->last_handles[slot % MODEL_NAMESPACES] =
+        MAX(model->last_handles[slot % MODEL_NAMESPACES], entry.handle);
     model->slots[slot] = entry;
 }
 
@@ -165,12 +166,12 @@ static bool do_delete(struct transaction *transaction, uint32_t slot, const stru
 
 static bool do_append(struct transaction *transaction, uint32_t slot)
 {
-    uint32_t space = slot % MODEL_SPACES;
+    uint32_t ns = slot % MODEL_NAMESPACES;
     struct model_entry entry = random_entry(transaction, &transaction->model.slots[slot]);
     struct store_write write = write_of(&entry);
     struct store_outcome outcome;
-    entry.handle = transaction->model.last_handles[space] + 1;
-    expect_result("append", store_append(transaction->store, model_space_name(space), &write, &outcome), 0);
+    entry.handle = transaction->model.last_handles[ns] + 1;
+    expect_result("append", store_append(transaction->store, model_namespace_name(ns), &write, &outcome), 0);
     expect_equal("the new handle", outcome.handle, entry.handle);
     put(transaction, slot, entry, &outcome);
     return true;
@@ -221,10 +222,10 @@ static bool do_immortalize(struct transaction *transaction, uint32_t slot, const
     return true;
 }
 
-static uint64_t remove_mortals(struct model *model, uint32_t space)
+static uint64_t remove_mortals(struct model *model, uint32_t ns)
 {
     uint64_t count = 0;
-    for (uint32_t slot = space; slot < MODEL_SLOTS; slot += MODEL_SPACES) {
+    for (uint32_t slot = ns; slot < MODEL_SLOTS; slot += MODEL_NAMESPACES) {
         if (model->slots[slot].exists && !model->slots[slot].immortal) {
             model->slots[slot] = (struct model_entry){0};
             count++;
@@ -233,11 +234,11 @@ static uint64_t remove_mortals(struct model *model, uint32_t space)
     return count;
 }
 
-static bool do_clear(struct transaction *transaction, uint32_t space)
+static bool do_clear(struct transaction *transaction, uint32_t ns)
 {
     uint64_t deleted;
-    expect_result("clear", store_clear(transaction->store, model_space_name(space), &deleted), 0);
-    expect_equal("the number cleared", deleted, remove_mortals(&transaction->model, space));
+    expect_result("clear", store_clear(transaction->store, model_namespace_name(ns), &deleted), 0);
+    expect_equal("the number cleared", deleted, remove_mortals(&transaction->model, ns));
     transaction->model.revision += deleted;
     return true;
 }
@@ -263,7 +264,7 @@ static bool do_operation(struct transaction *transaction, bool first_of_group)
     if (choice < 24)
         return do_delete(transaction, slot, &key.key);
     if (choice < 26)
-        return do_clear(transaction, slot % MODEL_SPACES);
+        return do_clear(transaction, slot % MODEL_NAMESPACES);
     if (choice < 29)
         return do_immortalize(transaction, slot, &key.key);
     if (choice < 32) {
@@ -318,11 +319,11 @@ enum staging workload_stage(struct workload *workload, struct store *store, stru
 uint64_t workload_model_reset(struct model *model)
 {
     uint64_t deleted = 0;
-    for (uint32_t space = 0; space < MODEL_SPACES; space++) {
-        deleted += remove_mortals(model, space);
-        model->last_handles[space] = 0;
-        for (uint32_t slot = space; slot < MODEL_SLOTS; slot += MODEL_SPACES)
-            model->last_handles[space] = MAX(model->last_handles[space], model->slots[slot].handle);
+    for (uint32_t ns = 0; ns < MODEL_NAMESPACES; ns++) {
+        deleted += remove_mortals(model, ns);
+        model->last_handles[ns] = 0;
+        for (uint32_t slot = ns; slot < MODEL_SLOTS; slot += MODEL_NAMESPACES)
+            model->last_handles[ns] = MAX(model->last_handles[ns], model->slots[slot].handle);
     }
     model->revision++;
     return deleted;

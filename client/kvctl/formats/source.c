@@ -173,7 +173,7 @@ static enum status spell_key(struct source *source, struct record *record, const
     if (problem || kvwire_key_parse(need_buffer(&whole), "", &key, &problem) < 0)
         status = reject(source, record->place, "%s: %s", KVWIRE_ESCAPED(need_buffer(&whole)), problem);
     else
-        record->key = need(strdup(kvwire_key_print(text, key.space, key.name, key.handle)));
+        record->key = need(strdup(kvwire_key_print(text, key.ns, key.name, key.handle)));
     kvwire_buffer_free(&whole);
     return status;
 }
