@@ -3,15 +3,17 @@ client_include = include_directories('.')
 subdir('wire')
 subdir('lib')
 
-# kvctl/ has no meson.build, since its build directory would take the name of the program.
+# kvctl/ and its folders have no meson.build, since their build directory would take the name of the program.
+import_export_sources = []
+foreach name : import('fs').read('kvctl/formats/sources.txt').split()
+  import_export_sources += 'kvctl' / name
+endforeach
+
 # All but main(), so that the fuzzers can link the file formats.
-kvctl_core = static_library('kvctl',
-  'kvctl/batch.c', 'kvctl/commands.c', 'kvctl/export.c', 'kvctl/import.c', 'kvctl/input.c',
-  'kvctl/options.c', 'kvctl/output.c', 'kvctl/read_commands.c', 'kvctl/records.c', 'kvctl/report.c',
-  'kvctl/session.c', 'kvctl/snapshot.c', 'kvctl/stats.c', 'kvctl/suggest.c', 'kvctl/write_commands.c',
-  'kvctl/formats/charset.c', 'kvctl/formats/csv.c', 'kvctl/formats/env.c', 'kvctl/formats/formats.c',
-  'kvctl/formats/json.c', 'kvctl/formats/nvs_csv.c', 'kvctl/formats/nvs_image.c', 'kvctl/formats/source.c',
-  'kvctl/formats/table.c', 'kvctl/formats/uboot.c', 'kvctl/formats/words.c',
+kvctl_core = static_library('kvctl', import_export_sources,
+  'kvctl/commands.c', 'kvctl/input.c', 'kvctl/options.c', 'kvctl/output.c', 'kvctl/read_commands.c',
+  'kvctl/report.c', 'kvctl/session.c', 'kvctl/snapshot.c', 'kvctl/stats.c', 'kvctl/suggest.c',
+  'kvctl/write_commands.c',
   include_directories: [client_include, public_include])
 
 # The library is linked statically: each shared object that has to be loaded slows every command.

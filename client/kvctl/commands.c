@@ -16,7 +16,7 @@ const struct command command_table[] = {
      .examples = "kvctl get wifi/ssid\n"
                  "kvctl get wifi/channel --type u32 --default 1\n"
                  "kvctl --json get wifi/ssid\n"},
-    {"set", "KEY VALUE", 1, 2, SET_OPTIONS, .run = run_set, .summary = "store a value",
+    {"set", "KEY VALUE", 1, 2, SET_OPTIONS | WITH(REVERT_AFTER), .run = run_set, .summary = "store a value",
      .details = "Without --type an entry keeps its type, and a new one is a str, or a blob if it\n"
                 "is given as bytes. Put -- before a value that starts with two dashes.\n",
      .examples = "kvctl set wifi/ssid 'Workshop, 2nd floor'\n"
@@ -55,7 +55,7 @@ const struct command command_table[] = {
      .examples = "kvctl factory-reset --yes\n"},
     {"defrag", "", 0, 0, WITH(PURGE), .run = run_defrag,
      .summary = "reclaim space now; kvd also does so by itself", .examples = "kvctl defrag --purge\n"},
-    {"batch", "", 0, 0, 0, .run = run_batch, .summary = "make several changes, all or none",
+    {"batch", "", 0, 0, WITH(REVERT_AFTER), .run = run_batch, .summary = "make several changes, all or none",
      .details = "Reads these lines from standard input, quoted as in sh, with no expansion:\n"
                 "  set KEY VALUE, with the options of set\n"
                 "  delete KEY, with the options of delete\n"
@@ -71,14 +71,14 @@ const struct command command_table[] = {
      .summary = "print space, wear and health",
      .examples = "kvctl stats --blocks\n"
                  "kvctl --json stats\n"},
-    {"export", "", 0, 0, WITH(NAMESPACE) | WITH(FORMAT), .only_reads = true, .run = run_export,
+    {"export", "", 0, 0, WITH(NAMESPACE) | WITH(FORMAT) | WITH(MORTAL), .only_reads = true, .run = run_export,
      .summary = "print one consistent snapshot",
      .details = "Formats: json (the default), csv for spreadsheets, env for eval in sh.\n",
      .examples = "kvctl export > backup.json\n"
                  "eval \"$(kvctl export --namespace wifi --format env)\"; echo \"$KV_WIFI_SSID\"\n"},
     {"import", "FILE", 1, 1,
      WITH(FORMAT) | WITH(INTO_NAMESPACE) | WITH(IF_ABSENT) | WITH(MAKE_IMMORTAL) | WITH(RETYPE) |
-         WITH(DRY_RUN) | WITH(IN_PARTS),
+         WITH(DRY_RUN) | WITH(IN_PARTS) | WITH(REPLACE),
      .run = run_import, .summary = "check a file whole, then store it in one commit",
      .details = "Formats: json, csv, nvs-csv, nvs-image and uboot-env, told from the content.\n"
                 "FILE may be - for standard input.\n",

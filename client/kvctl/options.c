@@ -57,6 +57,10 @@ const struct option_info option_table[OPTION_END] = {
     [OPTION_IF_ABSENT] = FLAG("if-absent", "leave the entries that exist as they are"),
     [OPTION_DRY_RUN] = FLAG("dry-run", "show what would change, and write nothing"),
     [OPTION_IN_PARTS] = FLAG("in-parts", "use several commits if one is not enough"),
+    [OPTION_REPLACE] = FLAG("replace", "also delete the mortal entries that the file lacks"),
+    [OPTION_MORTAL] = FLAG("mortal", "leave out the immortal entries"),
+    [OPTION_REVERT_AFTER] = {"revert-after", "SECONDS", "only try it: undo it unless confirmed in time", 1,
+                             86400},
 };
 
 static bool is_among(uint64_t options, enum option option)
