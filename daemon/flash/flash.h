@@ -34,9 +34,10 @@ struct flash_operations {
     int (*read)(struct flash *flash, uint32_t block, uint32_t offset, void *data, size_t size);
     int (*program)(struct flash *flash, uint32_t block, uint32_t offset, const void *data, size_t size);
     int (*erase)(struct flash *flash, uint32_t block);
-    int (*is_bad)(struct flash *flash, uint32_t block);   /* may be NULL */
-    int (*mark_bad)(struct flash *flash, uint32_t block); /* may be NULL */
-    int (*sync)(struct flash *flash);                     /* may be NULL */
+    int (*is_bad)(struct flash *flash, uint32_t block);     /* may be NULL */
+    bool (*is_locked)(struct flash *flash, uint32_t block); /* may be NULL */
+    int (*mark_bad)(struct flash *flash, uint32_t block);   /* may be NULL */
+    int (*sync)(struct flash *flash);                       /* may be NULL */
     void (*close)(struct flash *flash);
 };
 
@@ -53,6 +54,11 @@ struct flash {
     struct flash_traffic traffic;
     const char *read_only; /* why it cannot be written, or NULL */
     const char *warning;   /* something that the operator should know, or NULL */
+    /* Nothing marks this device as meant for raw use, so even a blank one is set up only by a format. */
+    bool needs_format;
+    /* The driver is given only even addresses and lengths, as octal-DTR SPI NOR needs. Programs are padded
+     * with 0xFF, so this is for flash on which that changes nothing. */
+    bool even_transfers;
 };
 
 /* Returns 0, FLASH_WORN, -EBADMSG (ECC gave up, but `data` holds what was read) or another negative errno. */
@@ -62,6 +68,8 @@ int flash_program(struct flash *flash, uint32_t block, uint32_t offset, const vo
 int flash_erase(struct flash *flash, uint32_t block);
 /* Returns 1, 0 or a negative errno. */
 int flash_is_bad(struct flash *flash, uint32_t block);
+/* Whether the driver says that the block is write-protected. Only a hint: many drivers cannot tell. */
+bool flash_is_locked(struct flash *flash, uint32_t block);
 /* -EOPNOTSUPP where the flash keeps no marks. Marking may erase the block. */
 int flash_mark_bad(struct flash *flash, uint32_t block);
 /* Makes all earlier programs and erases durable. Only an image file needs it. */
