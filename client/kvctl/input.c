@@ -15,7 +15,9 @@ static int read_all(int fd, size_t limit, struct kvwire_buffer *out)
 {
     while (out->size <= limit) {
         char *room = need(kvwire_buffer_reserve(out, READ_SIZE));
-        ssize_t count = TEMP_FAILURE_RETRY(read(fd, room, READ_SIZE));
+        ssize_t count = read(fd, room, READ_SIZE);
+        if (count < 0 && errno == EINTR)
+            continue;
         if (count <= 0)
             return count < 0 ? -errno : 0;
         kvwire_buffer_resize(out, out->size + (size_t)count);

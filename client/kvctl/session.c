@@ -123,7 +123,10 @@ enum status session_open(struct session *session, const struct arguments *argume
 static int wait_for_private_kvd(struct session *session)
 {
     int status;
-    pid_t ended = (pid_t)TEMP_FAILURE_RETRY(waitpid(session->private_kvd, &status, 0));
+    pid_t ended;
+    do
+        ended = waitpid(session->private_kvd, &status, 0);
+    while (ended < 0 && errno == EINTR);
     session->private_kvd = 0;
     return ended > 0 && WIFEXITED(status) ? WEXITSTATUS(status) : -1;
 }

@@ -1,5 +1,10 @@
-kvclient_sources = files('batch.c', 'client.c', 'entry.c', 'exchange.c', 'link.c', 'poller.c', 'reads.c',
-                         'reply.c', 'request.c', 'search.c', 'tree.c', 'typed.c', 'watch.c', 'writes.c')
+# From the top layer down.
+kvclient_sources = files(
+  'methods/batch.c', 'methods/client.c', 'methods/reads.c', 'methods/search.c', 'methods/typed.c',
+  'methods/watch.c', 'methods/writes.c',
+  'call/exchange.c', 'call/request.c',
+  'reply/entry.c', 'reply/fields.c', 'reply/reply.c', 'reply/tree.c',
+  'connection/link.c', 'connection/poller.c')
 kvclient_map = meson.current_source_dir() / 'kvclient.map'
 
 # Built for size, also with a distribution's flags, since a call's time goes on system calls and in wire/.

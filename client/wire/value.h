@@ -65,3 +65,15 @@ int kvwire_double_parse(const char *text, double *number);
 uint64_t kvwire_load(const void *bytes, size_t size);
 int64_t kvwire_load_signed(const void *bytes, size_t size);
 void kvwire_store(void *bytes, size_t size, uint64_t number);
+
+/* Turns a little-endian number into the host's, or back. */
+static inline void kvwire_swap_host_order(uint8_t *number, size_t size)
+{
+    if (__BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__)
+        return;
+    for (size_t i = 0; i < size / 2; i++) {
+        uint8_t byte = number[i];
+        number[i] = number[size - 1 - i];
+        number[size - 1 - i] = byte;
+    }
+}

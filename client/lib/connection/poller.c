@@ -1,13 +1,10 @@
-/* One descriptor that any event loop can wait on, whatever the client is waiting for. */
+#include "lib/connection/poller.h"
+
 #include <errno.h>
 #include <sys/epoll.h>
 #include <sys/timerfd.h>
 #include <unistd.h>
 
-#include "lib/client.h"
-
-/* Long past, so it rings at once. Zero would switch the timer off. */
-#define AT_ONCE 1
 /* If the kernel has no room to watch the socket, the timer has it looked at this often. */
 #define FALLBACK_MILLISECONDS 10
 
@@ -34,26 +31,21 @@ static void set_alarm(struct kvlib_poller *poller, int64_t alarm)
     poller->alarm = alarm;
 }
 
-void kvlib_poller_update(kv_client *client)
+void kvlib_poller_update(struct kvlib_poller *poller, const struct kvlib_link *link, int64_t alarm)
 {
-    struct kvlib_poller *poller = &client->poller;
     if (poller->epoll < 0)
         return;
-    bool watched = watch_socket(poller, &client->link);
-    if (client->finished.first)
-        set_alarm(poller, AT_ONCE);
-    else if (client->waiting.first)
-        set_alarm(poller, watched ? client->deadline : kvlib_deadline(FALLBACK_MILLISECONDS));
-    else
-        set_alarm(poller, KVLIB_NEVER);
+    if (!watch_socket(poller, link) && alarm != KVLIB_NEVER && alarm != KVLIB_AT_ONCE)
+        alarm = kvlib_deadline(FALLBACK_MILLISECONDS);
+    set_alarm(poller, alarm);
 }
 
-void kvlib_poller_forget_socket(kv_client *client)
+void kvlib_poller_forget_socket(struct kvlib_poller *poller, const struct kvlib_link *link)
 {
     /* Closing is not enough while a forked child still holds the socket. */
-    if (client->poller.socket_events)
-        epoll_ctl(client->poller.epoll, EPOLL_CTL_DEL, client->link.fd, NULL);
-    client->poller.socket_events = 0;
+    if (poller->socket_events)
+        epoll_ctl(poller->epoll, EPOLL_CTL_DEL, link->fd, NULL);
+    poller->socket_events = 0;
 }
 
 void kvlib_poller_close(struct kvlib_poller *poller)
@@ -75,15 +67,11 @@ static bool open_poller(struct kvlib_poller *poller)
                                            &(struct epoll_event){.events = EPOLLIN}) == 0;
 }
 
-int kv_fd(kv_client *client)
+int kvlib_poller_open(struct kvlib_poller *poller)
 {
-    if (client->closing)
-        return kvlib_fail_plainly(&client->last, -ECANCELED);
-    if (client->poller.epoll < 0 && !open_poller(&client->poller)) {
-        int error = -errno;
-        kvlib_poller_close(&client->poller);
-        return kvlib_fail_plainly(&client->last, error);
-    }
-    kvlib_poller_update(client);
-    return client->poller.epoll;
+    if (poller->epoll >= 0 || open_poller(poller))
+        return 0;
+    int error = -errno;
+    kvlib_poller_close(poller);
+    return error;
 }

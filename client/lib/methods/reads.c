@@ -3,13 +3,12 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "lib/client.h"
-#include "lib/request.h"
+#include "lib/call/exchange.h"
+#include "lib/call/request.h"
+#include "lib/reply/entry.h"
 #include "wire/key.h"
 #include "wire/names.h"
 #include "wire/value.h"
-
-const struct kvlib_method kvlib_read_method = {.repeatable = true};
 
 int kv_get(kv_client *client, const char *key, enum kv_type type, struct kv_entry **entry)
 {

@@ -17,6 +17,3 @@ int kvlib_put_write(kv_client *client, struct kvwire_buffer *out, const char *su
                     const struct kv_write *write);
 void kvlib_put_version(struct kvwire_buffer *out, const char *name, uint64_t version);
 int kvlib_put_filter(kv_client *client, struct kvwire_buffer *out, const struct kv_filter *filter);
-
-/* Turns a little-endian number into the host's, or back. */
-void kvlib_swap_host_order(uint8_t *number, size_t size);

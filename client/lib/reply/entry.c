@@ -1,10 +1,10 @@
-/* The protocol's Entry as a struct kv_entry. */
+#include "lib/reply/entry.h"
+
 #include <errno.h>
 #include <stdlib.h>
 #include <string.h>
 
-#include "lib/reply.h"
-#include "lib/request.h"
+#include "lib/reply/fields.h"
 #include "wire/encoding.h"
 #include "wire/key.h"
 #include "wire/value.h"
@@ -66,7 +66,7 @@ static int pack_with_text(struct kv_entry loose, const char *text, struct kv_ent
     if (kvwire_value_parse(loose.type, text, strlen(text), &value, &problem) < 0 || value.size != loose.size)
         return -EPROTO;
     if (loose.type != KV_TYPE_STR)
-        kvlib_swap_host_order(value.number, value.size);
+        kvwire_swap_host_order(value.number, value.size);
     loose.text = text;
     loose.data = value.bytes;
     return pack(&loose, entry);
@@ -82,7 +82,7 @@ int kvlib_entry_decode(const struct kvlib_node *object, bool needs_value, struct
         .version = kvlib_number(&fields, "version", UINT64_MAX),
         .tag = (uint8_t)kvlib_number(&fields, "tag", UINT8_MAX),
         .immortal = kvlib_bool(&fields, "immortal"),
-        .damaged = kvlib_has(&fields, "damaged") && kvlib_bool(&fields, "damaged"),
+        .damaged = kvlib_flag(&fields, "damaged"),
     };
     struct kvwire_key key;
     const char *problem;

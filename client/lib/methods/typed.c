@@ -3,7 +3,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "lib/client.h"
+#include "lib/call/state.h"
 #include "wire/text.h"
 #include "wire/value.h"
 

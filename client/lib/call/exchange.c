@@ -1,12 +1,13 @@
-/* Calls on their way to kvd and back. Varlink has no ids: replies come in the order of the requests, so
- * after any doubt about that order the connection is dropped. */
+#include "lib/call/exchange.h"
+
 #include <errno.h>
 #include <stdlib.h>
 
-#include "lib/client.h"
-#include "lib/request.h"
+#include "lib/call/request.h"
 
 #define SLOW_METHOD_PATIENCE 20
+
+const struct kvlib_method kvlib_read_method = {.repeatable = true};
 
 static void push(struct kvlib_calls *calls, struct kvlib_call *call)
 {
@@ -45,7 +46,7 @@ static void finish_first(kv_client *client, struct kvlib_tree *tree, int error)
 /* What was never sent fails too: sent later, it would overtake a write that may have been lost. */
 static void break_off(kv_client *client, int error)
 {
-    kvlib_poller_forget_socket(client);
+    kvlib_poller_forget_socket(&client->poller, &client->link);
     kvlib_link_free(&client->link);
     for (bool first = true; client->waiting.first; first = false) {
         bool begun = client->waiting.first->start < client->sent;
@@ -91,7 +92,7 @@ static void send_requests(kv_client *client)
     /* The connection died while idle. No byte of a waiting call has left, so nothing can be repeated. */
     bool untouched = client->waiting.first && client->waiting.first->start == client->sent;
     if (count < 0 && untouched && (link->fd < 0 || link->address.sun_path[0])) {
-        kvlib_poller_forget_socket(client);
+        kvlib_poller_forget_socket(&client->poller, &client->link);
         kvlib_link_disconnect(link);
         int result = kvlib_link_connect(link, client->timeout);
         if (result < 0) {
@@ -150,11 +151,18 @@ static int submit(kv_client *client, struct kvlib_call *call)
     return 0;
 }
 
+/* Makes the descriptor of kv_fd() readable when, and only when, there is work. */
+static void update_poller(kv_client *client)
+{
+    int64_t alarm = client->waiting.first ? client->deadline : KVLIB_NEVER;
+    kvlib_poller_update(&client->poller, &client->link, client->finished.first ? KVLIB_AT_ONCE : alarm);
+}
+
 static void tidy_up(kv_client *client)
 {
     if (client->draft.capacity > KVLIB_BUFFER_KEPT)
         kvwire_buffer_free(&client->draft);
-    kvlib_poller_update(client);
+    update_poller(client);
 }
 
 static int conclude(const struct kvlib_call *call, struct kvlib_reply *reply)
@@ -224,12 +232,21 @@ static void deliver(kv_client *client, size_t count, struct kvlib_reply *first_f
     kvlib_reply_clear(&reply);
 }
 
+int kv_fd(kv_client *client)
+{
+    int result = client->closing ? -ECANCELED : kvlib_poller_open(&client->poller);
+    if (result < 0)
+        return kvlib_fail_plainly(&client->last, result);
+    update_poller(client);
+    return client->poller.epoll;
+}
+
 size_t kv_dispatch(kv_client *client)
 {
     advance(client);
     /* Bounded, or a callback that queues again after each failure would keep the event loop from running. */
     deliver(client, client->queued, NULL);
-    kvlib_poller_update(client);
+    update_poller(client);
     return client->queued;
 }
 
@@ -240,7 +257,7 @@ int kv_flush(kv_client *client)
         wait_for_replies(client);
         deliver(client, SIZE_MAX, &failure);
     }
-    kvlib_poller_update(client);
+    update_poller(client);
     return kvlib_fail(&client->last, failure.result.error, "%s", failure.message);
 }
 

@@ -2,8 +2,8 @@
 #include <errno.h>
 #include <stdlib.h>
 
-#include "lib/client.h"
-#include "lib/request.h"
+#include "lib/call/exchange.h"
+#include "lib/call/request.h"
 
 /* Room for the rest of the call. */
 #define ENVELOPE_SIZE 80

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "kvclient.h"
-#include "lib/tree.h"
+#include "lib/reply/fields.h"
 
 #define KVLIB_MESSAGE_SIZE 1024
 
@@ -29,20 +29,3 @@ int kvlib_reply_parse(const char *text, size_t size, bool more, struct kvlib_tre
 bool kvlib_is_error(const struct kvlib_tree *tree);
 /* Takes over the tree. Returns 0, or the errno of the error that it holds. */
 int kvlib_reply_take(struct kvlib_reply *reply, struct kvlib_tree *tree);
-
-/* Reads the fields of an object. One that is missing or of the wrong kind reads as empty and sets `bad`. */
-struct kvlib_fields {
-    const struct kvlib_node *object;
-    bool bad;
-};
-
-bool kvlib_has(const struct kvlib_fields *fields, const char *name);
-const struct kvlib_node *kvlib_field(struct kvlib_fields *fields, const char *name, enum kvwire_token kind);
-const char *kvlib_string(struct kvlib_fields *fields, const char *name);
-uint64_t kvlib_number(struct kvlib_fields *fields, const char *name, uint64_t max);
-bool kvlib_bool(struct kvlib_fields *fields, const char *name);
-/* The position of the field's text in a list that ends in NULL; 0 if it is not there. */
-unsigned kvlib_choice(struct kvlib_fields *fields, const char *name, const char *const *choices);
-
-/* `*entry` is one allocation, and a NUL follows its `data`. Returns 0, -EPROTO or -ENOMEM. */
-int kvlib_entry_decode(const struct kvlib_node *object, bool needs_value, struct kv_entry **entry);

@@ -1,4 +1,4 @@
-#include "lib/tree.h"
+#include "lib/reply/tree.h"
 
 #include <stdlib.h>
 #include <string.h>

@@ -2,8 +2,9 @@
 #include <errno.h>
 #include <stdlib.h>
 
-#include "lib/client.h"
-#include "lib/request.h"
+#include "lib/call/exchange.h"
+#include "lib/call/request.h"
+#include "lib/reply/entry.h"
 
 struct kv_search {
     kv_client *client;

@@ -1,4 +1,4 @@
-#include "lib/reply.h"
+#include "lib/reply/reply.h"
 
 #include <errno.h>
 #include <stdarg.h>
@@ -8,7 +8,6 @@
 
 #include "wire/protocol.h"
 #include "wire/text.h"
-#include "wire/value.h"
 
 void kvlib_reply_clear(struct kvlib_reply *reply)
 {
@@ -65,53 +64,6 @@ int kvlib_fail_plainly(struct kvlib_reply *reply, int error)
     return kvlib_fail(reply, error, "%s", plain_message(error));
 }
 
-bool kvlib_has(const struct kvlib_fields *fields, const char *name)
-{
-    return kvlib_member(fields->object, name) != NULL;
-}
-
-const struct kvlib_node *kvlib_field(struct kvlib_fields *fields, const char *name, enum kvwire_token kind)
-{
-    const struct kvlib_node *field = kvlib_member(fields->object, name);
-    if (field && field->kind == kind)
-        return field;
-    fields->bad = true;
-    return NULL;
-}
-
-static const char *text_of(struct kvlib_fields *fields, const char *name, enum kvwire_token kind)
-{
-    const struct kvlib_node *field = kvlib_field(fields, name, kind);
-    return field ? field->text : "";
-}
-
-const char *kvlib_string(struct kvlib_fields *fields, const char *name)
-{
-    return text_of(fields, name, KVWIRE_TOKEN_STRING);
-}
-
-uint64_t kvlib_number(struct kvlib_fields *fields, const char *name, uint64_t max)
-{
-    uint64_t number = 0;
-    if (kvwire_uint_parse(text_of(fields, name, KVWIRE_TOKEN_INTEGER), max, &number) < 0)
-        fields->bad = true;
-    return number;
-}
-
-bool kvlib_bool(struct kvlib_fields *fields, const char *name)
-{
-    return text_of(fields, name, KVWIRE_TOKEN_BOOLEAN)[0] == 't';
-}
-
-unsigned kvlib_choice(struct kvlib_fields *fields, const char *name, const char *const *choices)
-{
-    const char *text = kvlib_string(fields, name);
-    for (unsigned i = 0; choices[i]; i++)
-        if (strcmp(choices[i], text) == 0)
-            return i;
-    return 0;
-}
-
 bool kvlib_is_error(const struct kvlib_tree *tree)
 {
     return kvlib_member(kvlib_root(tree), "error") != NULL;
@@ -125,7 +77,7 @@ int kvlib_reply_parse(const char *text, size_t size, bool more, struct kvlib_tre
 
     struct kvlib_fields fields = {.object = kvlib_root(*tree)};
     bool failed = kvlib_is_error(*tree);
-    bool continues = kvlib_has(&fields, "continues") && kvlib_bool(&fields, "continues");
+    bool continues = kvlib_flag(&fields, "continues");
     if (failed)
         kvlib_string(&fields, "error");
     if (kvlib_has(&fields, "parameters"))

@@ -1,9 +1,9 @@
-#include "lib/request.h"
+#include "lib/call/request.h"
 
 #include <errno.h>
 #include <string.h>
 
-#include "lib/client.h"
+#include "lib/call/state.h"
 #include "wire/key.h"
 #include "wire/protocol.h"
 #include "wire/text.h"
@@ -42,7 +42,7 @@ int kvlib_put_key(kv_client *client, struct kvwire_buffer *out, const char *key)
     char text[KVWIRE_KEY_SIZE];
     if (!key)
         return kvlib_fail(&client->last, -EINVAL, "the key is NULL");
-    if (kvwire_key_parse(key, client->space, &parsed, &problem) < 0)
+    if (kvwire_key_parse(key, client->ns, &parsed, &problem) < 0)
         return refuse(client, -EINVAL, key, problem);
     kvwire_json_string(out, "key", kvwire_key_print(text, parsed.ns, parsed.name, parsed.handle));
     return 0;
@@ -53,7 +53,7 @@ int kvlib_put_namespace(kv_client *client, struct kvwire_buffer *out, const char
     const char *problem;
     if (space && kvwire_namespace_check(space, &problem) < 0)
         return refuse(client, -EINVAL, space, problem);
-    kvwire_json_string(out, "namespace", space ? space : client->space);
+    kvwire_json_string(out, "namespace", space ? space : client->ns);
     return 0;
 }
 
@@ -63,17 +63,6 @@ int kvlib_put_type(kv_client *client, struct kvwire_buffer *out, enum kv_type ty
         return kvlib_fail(&client->last, -EINVAL, "%d is not an enum kv_type", (int)type);
     kvwire_json_string(out, "type", kv_type_name(type));
     return 0;
-}
-
-void kvlib_swap_host_order(uint8_t *number, size_t size)
-{
-    if (__BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__)
-        return;
-    for (size_t i = 0; i < size / 2; i++) {
-        uint8_t byte = number[i];
-        number[i] = number[size - 1 - i];
-        number[size - 1 - i] = byte;
-    }
 }
 
 static int put_text(struct kvwire_buffer *out, const struct kv_write *write, const char **problem)
@@ -100,7 +89,7 @@ static int put_data(struct kvwire_buffer *out, const struct kv_write *write, con
     }
     if (is_number && bytes) {
         bytes = memcpy(number, bytes, write->size);
-        kvlib_swap_host_order(number, write->size);
+        kvwire_swap_host_order(number, write->size);
     }
     int result = kvwire_value_check(type, bytes, write->size, problem);
     if (result == 0)

@@ -1,4 +1,4 @@
-#include "lib/link.h"
+#include "lib/connection/link.h"
 
 #include <errno.h>
 #include <limits.h>
@@ -37,7 +37,11 @@ int kvlib_link_connect(struct kvlib_link *link, int milliseconds)
         struct timeval limit = {milliseconds / 1000, (suseconds_t)(milliseconds % 1000) * 1000 + 1};
         setsockopt(fd, SOL_SOCKET, SO_SNDTIMEO, &limit, sizeof limit);
     }
-    if (TEMP_FAILURE_RETRY(connect(fd, (const struct sockaddr *)&link->address, sizeof link->address)) == 0) {
+    int result;
+    do
+        result = connect(fd, (const struct sockaddr *)&link->address, sizeof link->address);
+    while (result < 0 && errno == EINTR);
+    if (result == 0) {
         link->fd = fd;
         return 0;
     }

@@ -2,8 +2,9 @@
 #include <errno.h>
 #include <string.h>
 
-#include "lib/client.h"
-#include "lib/request.h"
+#include "lib/call/exchange.h"
+#include "lib/call/request.h"
+#include "lib/reply/entry.h"
 #include "wire/key.h"
 #include "wire/value.h"
 
@@ -89,8 +90,7 @@ static int draft_append(kv_client *client, const char *space, const struct kv_wr
     if (write->immortal || write->retype || write->has_if_version)
         return kvlib_fail(&client->last, -EINVAL, "an append takes only a value, a type and a tag");
     int result = kvlib_put_namespace(client, kvlib_begin(client, "Append", false), space);
-    return result < 0 ? result
-                      : kvlib_put_write(client, &client->draft, space ? space : client->space, write);
+    return result < 0 ? result : kvlib_put_write(client, &client->draft, space ? space : client->ns, write);
 }
 
 static int draft_increment(kv_client *client, const char *key, int64_t by)
@@ -171,7 +171,7 @@ int kv_increment(kv_client *client, const char *key, int64_t by, int64_t *value)
     const struct kv_entry *entry = client->last.entry;
     uint8_t number[8];
     memcpy(number, entry->data, entry->size);
-    kvlib_swap_host_order(number, entry->size);
+    kvwire_swap_host_order(number, entry->size);
     bool is_signed = kvwire_type(entry->type)->kind == KVWIRE_SIGNED;
     *value = is_signed ? kvwire_load_signed(number, entry->size) : (int64_t)kvwire_load(number, entry->size);
     return 0;

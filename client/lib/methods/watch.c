@@ -1,10 +1,12 @@
-/* Watch holds its connection for as long as it lasts, so each watch has one of its own. */
+#include "lib/methods/watch.h"
+
 #include <errno.h>
 #include <stdlib.h>
 #include <string.h>
 
-#include "lib/client.h"
-#include "lib/request.h"
+#include "lib/call/request.h"
+#include "lib/call/state.h"
+#include "lib/reply/entry.h"
 #include "wire/key.h"
 #include "wire/names.h"
 

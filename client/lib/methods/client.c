@@ -1,11 +1,10 @@
 /* Making, setting up and ending a client. */
-#include "lib/client.h"
-
 #include <errno.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/socket.h>
 
+#include "lib/call/exchange.h"
 #include "wire/key.h"
 #include "wire/protocol.h"
 #include "wire/text.h"
@@ -21,7 +20,7 @@ static kv_client *new_client(int fd)
         .link = {.fd = fd, .address = {.sun_family = AF_UNIX}},
         .poller = {.epoll = -1, .timer = -1},
         .timeout = DEFAULT_TIMEOUT,
-        .space = KVWIRE_DEFAULT_NAMESPACE,
+        .ns = KVWIRE_DEFAULT_NAMESPACE,
     };
     kvlib_reply_clear(&client->last);
     return client;
@@ -85,7 +84,7 @@ int kv_use_namespace(kv_client *client, const char *space)
         space = KVWIRE_DEFAULT_NAMESPACE;
     if (kvwire_namespace_check(space, &problem) < 0)
         return kvlib_fail(&client->last, -EINVAL, "%s: %s", KVWIRE_ESCAPED(space), problem);
-    memcpy(client->space, space, strlen(space) + 1);
+    memcpy(client->ns, space, strlen(space) + 1);
     kvlib_reply_clear(&client->last);
     return 0;
 }

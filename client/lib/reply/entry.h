@@ -1,0 +1,8 @@
+/* The protocol's Entry as a struct kv_entry. */
+#pragma once
+
+#include "kvclient.h"
+#include "lib/reply/tree.h"
+
+/* `*entry` is one allocation, and a NUL follows its `data`. Returns 0, -EPROTO or -ENOMEM. */
+int kvlib_entry_decode(const struct kvlib_node *object, bool needs_value, struct kv_entry **entry);
