@@ -60,7 +60,7 @@ const struct option_info option_table[OPTION_END] = {
     [OPTION_REPLACE] = FLAG("replace", "also delete the mortal entries that the file lacks"),
     [OPTION_MORTAL] = FLAG("mortal", "leave out the immortal entries"),
     [OPTION_REVERT_AFTER] = {"revert-after", "SECONDS", "only try it: undo it unless confirmed in time", 1,
-                             86400},
+                             604800},
 };
 
 static bool is_among(uint64_t options, enum option option)

@@ -81,8 +81,8 @@ static void write_escape(struct kvwire_buffer *buffer, uint32_t character)
 /* systemd's parser refuses a raw DEL and raw noncharacters, and a terminal obeys the C1 controls. */
 static bool needs_escape(uint32_t character)
 {
-    bool noncharacter = (character & 0xFFFE) == 0xFFFE || (character >= 0xFDD0 && character <= 0xFDEF);
-    return kvwire_is_control(character) || character == '"' || character == '\\' || noncharacter;
+    return kvwire_is_control(character) || character == '"' || character == '\\' ||
+           kvwire_is_noncharacter(character);
 }
 
 void kvwire_json_text(struct kvwire_buffer *buffer, const char *name, const char *text, size_t size)

@@ -25,6 +25,9 @@ enum kvwire_error {
     KVWIRE_OUT_OF_MEMORY,
     KVWIRE_INVALID_REQUEST,
     KVWIRE_UNAVAILABLE,
+    KVWIRE_ON_TRIAL,
+    KVWIRE_NO_TRIAL,
+    KVWIRE_NO_CACHE,
     KVWIRE_INTERFACE_NOT_FOUND,
     KVWIRE_METHOD_NOT_FOUND,
     KVWIRE_INVALID_PARAMETER,
@@ -36,7 +39,7 @@ struct kvwire_error_info {
     const char *name; /* with its interface */
     int number;       /* a negative errno */
     /* For users. {field} stands for that parameter of the error, and [...] is left out if one inside it is
-     * absent. */
+     * absent. [...|...] falls back on its second part. */
     const char *message;
 };
 

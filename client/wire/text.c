@@ -88,6 +88,22 @@ bool kvwire_is_control(uint32_t character)
     return character < 0x20 || (character >= 0x7F && character <= 0x9F);
 }
 
+bool kvwire_is_noncharacter(uint32_t character)
+{
+    return (character & 0xFFFE) == 0xFFFE || (character >= 0xFDD0 && character <= 0xFDEF);
+}
+
+bool kvwire_has_noncharacter(const char *text, size_t size)
+{
+    for (size_t at = kvwire_plain_size(text, size); at < size; at++) {
+        uint32_t character;
+        if ((uint8_t)text[at] >= 0xEF && kvwire_utf8_decode(text + at, size - at, &character) > 0 &&
+            kvwire_is_noncharacter(character))
+            return true;
+    }
+    return false;
+}
+
 /* Line and paragraph separators, and the overrides and isolates of writing direction. */
 static bool rearranges_lines(uint32_t character)
 {

@@ -19,6 +19,9 @@ size_t kvwire_plain_size(const char *text, size_t size);
 bool kvwire_is_text(const char *text, size_t size);
 /* C0, DEL or C1. */
 bool kvwire_is_control(uint32_t character);
+/* U+FFFE, U+FDD0 and their like. systemd's parser refuses a message that holds one, even escaped. */
+bool kvwire_is_noncharacter(uint32_t character);
+bool kvwire_has_noncharacter(const char *text, size_t size);
 
 /* Copies `text`, with \n, \t, \r, \\ or \xNN for control characters, backslashes, bytes that are not UTF-8
  * and the marks that reorder or break lines. What does not fit is cut, and ends in "...": four times

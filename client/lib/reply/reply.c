@@ -117,9 +117,12 @@ static void write_message(struct kvlib_reply *reply, const char *pattern)
         if (*at == '[') {
             group_start = strlen(reply->message);
             group_whole = true;
-        } else if (*at == ']') {
+        } else if (*at == '|' && group_whole) {
+            at = strchr(at, ']');
+        } else if (*at == '|' || *at == ']') {
             if (!group_whole)
                 reply->message[group_start] = '\0';
+            group_whole = true;
         } else if (*at == '{') {
             size_t size = strcspn(at + 1, "}");
             group_whole &= add_parameter(reply, at + 1, size);
