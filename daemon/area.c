@@ -66,8 +66,9 @@ static bool area_uses(const char *name, const struct partition *partition)
     struct config config;
     struct failure ignored;
     area_init(&area, name);
-    bool uses = config_load(&config, area.config, true, &ignored) == 0 &&
-                is_partition(config.device ? config.device : area.store, partition);
+    bool uses =
+        config_load(&config, area.config, true, &(struct log){.least_priority = LOG_EMERG}, &ignored) == 0 &&
+        is_partition(config.device ? config.device : area.store, partition);
     config_clear(&config);
     return uses;
 }

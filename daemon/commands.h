@@ -3,7 +3,7 @@
 
 #include "exit_code.h"
 #include "options.h"
-#include "server/log.h"
+#include "system/log.h"
 
 /* serve.c */
 enum exit_code command_serve(const struct options *options, const struct log *log, struct failure *why);

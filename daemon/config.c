@@ -31,7 +31,8 @@ struct parser {
     FILE *file;
     unsigned line;
     enum section section;
-    struct access_rule *rule; /* of a namespace's section */
+    struct rule *rule; /* of a namespace's section */
+    const struct log *log;
     unsigned store_keys_seen;
     bool failed;
     struct failure *why;
@@ -107,9 +108,14 @@ static bool take_principal(struct parser *parser, struct access_list *list, cons
     if (kvwire_uint_parse(name, UINT32_MAX - 1, &id) < 0) {
         const struct group *group = is_group ? getgrnam(name) : NULL;
         const struct passwd *user = is_group ? NULL : getpwnam(name);
-        if (!group && !user)
-            return mistake(parser, "there is no %s '%s'%s", is_group ? "group" : "user", name,
-                           is_group ? "" : " (a group is written @NAME)");
+        /* Removing one package's user must not take every other client down. */
+        if (!group && !user) {
+            log_print(parser->log, LOG_WARNING,
+                      "%s, line %u: there is no %s '%s', so that name admits nobody%s", parser->path,
+                      parser->line, is_group ? "group" : "user", name,
+                      is_group ? "" : " (a group is written @NAME)");
+            return true;
+        }
         id = group ? group->gr_gid : user->pw_uid;
     }
     return access_list_add(list, (struct principal){is_group, (uint32_t)id}) == 0 ||
@@ -135,6 +141,11 @@ static bool take_key_file(struct parser *parser, char *value)
     return take_path(parser, &parser->config->key_file, value);
 }
 
+static bool take_defaults(struct parser *parser, char *value)
+{
+    return take_path(parser, &parser->config->defaults, value);
+}
+
 static bool take_read_only(struct parser *parser, char *value)
 {
     return take_flag(parser, &parser->config->read_only, value);
@@ -154,6 +165,15 @@ static bool take_patrol(struct parser *parser, char *value)
     return true;
 }
 
+static bool take_endurance(struct parser *parser, char *value)
+{
+    uint64_t erases = 0;
+    if (kvwire_uint_parse(value, UINT32_MAX, &erases) < 0 || erases == 0)
+        return mistake(parser, "'%s' is not a number of erases such as 100000", value);
+    parser->config->policy.endurance = (uint32_t)erases;
+    return true;
+}
+
 static bool take_readers(struct parser *parser, char *value)
 {
     return take_principals(parser, &parser->rule->readers, value);
@@ -164,22 +184,66 @@ static bool take_writers(struct parser *parser, char *value)
     return take_principals(parser, &parser->rule->writers, value);
 }
 
-static bool take_quota(struct parser *parser, char *value)
+static bool take_immortalizers(struct parser *parser, char *value)
+{
+    return take_principals(parser, &parser->rule->immortalizers, value);
+}
+
+static bool take_strict(struct parser *parser, char *value)
+{
+    return take_flag(parser, &parser->rule->strict, value);
+}
+
+static bool parse_size(const char *text, uint64_t *size)
 {
     static const char *const units[][2] = {{"", "B"}, {"K", "KiB"}, {"M", "MiB"}, {"G", "GiB"}};
-    if (parser->rule->quota != ACCESS_NO_QUOTA)
-        return mistake(parser, "this namespace already has a quota");
-
-    size_t digits = strspn(value, "0123456789");
-    const char *unit = value + digits + strspn(value + digits, BLANKS);
-    uint64_t number = strtoull(value, NULL, 10);
+    size_t digits = strspn(text, "0123456789");
+    const char *unit = text + digits + strspn(text + digits, BLANKS);
+    uint64_t number = strtoull(text, NULL, 10);
     for (unsigned power = 0; digits > 0 && number <= UINT32_MAX && power < 4; power++) {
         if (strcasecmp(unit, units[power][0]) == 0 || strcasecmp(unit, units[power][1]) == 0) {
-            parser->rule->quota = number << 10 * power;
+            *size = number << 10 * power;
             return true;
         }
     }
-    return mistake(parser, "'%s' is not a size such as 4096, 16K or 1M", value);
+    return false;
+}
+
+/* Returns seconds, or 0. */
+static uint32_t parse_period(const char *text)
+{
+    static const struct {
+        const char *names[3];
+        uint32_t seconds;
+    } periods[] = {
+        {{"second", "sec", "s"}, 1},      {{"minute", "min", "min"}, 60},         {{"hour", "hr", "h"}, 3600},
+        {{"day", "day", "d"}, 24 * 3600}, {{"week", "week", "w"}, 7 * 24 * 3600},
+    };
+    for (size_t i = 0; i < sizeof(periods) / sizeof(*periods); i++)
+        for (size_t j = 0; j < 3; j++)
+            if (strcasecmp(text, periods[i].names[j]) == 0)
+                return periods[i].seconds;
+    return 0;
+}
+
+static bool take_quota(struct parser *parser, char *value)
+{
+    if (parser->rule->quota != POLICY_NO_QUOTA)
+        return mistake(parser, "this namespace already has a quota");
+    return parse_size(value, &parser->rule->quota) ||
+           mistake(parser, "'%s' is not a size such as 4096, 16K or 1M", value);
+}
+
+static bool take_write_rate(struct parser *parser, char *value)
+{
+    struct write_rate *rate = &parser->rule->write_rate;
+    if (rate->seconds > 0)
+        return mistake(parser, "this namespace already has a write rate");
+    const char *size = trim(strsep(&value, "/"));
+    rate->seconds = value ? parse_period(trim(value)) : 0;
+    return (parse_size(size, &rate->bytes) && rate->bytes > 0 && rate->seconds > 0) ||
+           mistake(parser,
+                   "a rate is a size above 0 for each second, minute, hour, day or week, such as 16K/day");
 }
 
 /* Lines */
@@ -194,9 +258,14 @@ static const struct {
     {STORE_SECTION, "FormatIfForeign", take_format_if_foreign},
     {STORE_SECTION, "KeyFile", take_key_file},
     {STORE_SECTION, "PatrolSec", take_patrol},
+    {STORE_SECTION, "Defaults", take_defaults},
+    {STORE_SECTION, "Endurance", take_endurance},
     {NAMESPACE_SECTION, "Read", take_readers},
     {NAMESPACE_SECTION, "Write", take_writers},
     {NAMESPACE_SECTION, "Quota", take_quota},
+    {NAMESPACE_SECTION, "Immortalize", take_immortalizers},
+    {NAMESPACE_SECTION, "Strict", take_strict},
+    {NAMESPACE_SECTION, "WriteRate", take_write_rate},
 };
 
 static int on_setting(void *context, const char *section, const char *name, const char *value)
@@ -237,12 +306,14 @@ static bool take_section(struct parser *parser, char *line)
     if (strcasecmp(word, "Namespace") != 0 || !rest)
         return mistake(parser, "unknown section: there are [Store] and [Namespace NAME]");
 
-    const char *ns = unquote(trim(rest));
+    rest = trim(rest);
+    bool is_fallback = strcmp(rest, "*") == 0;
+    const char *ns = unquote(rest);
     const char *problem = NULL;
     if (kvwire_namespace_check(ns, &problem) < 0)
         return mistake(parser, "%s", problem);
     parser->section = NAMESPACE_SECTION;
-    parser->rule = access_policy_rule(&parser->config->policy, ns);
+    parser->rule = policy_add_rule(&parser->config->policy, is_fallback ? NULL : ns);
     return parser->rule || mistake(parser, "out of memory");
 }
 
@@ -298,12 +369,14 @@ static char *read_line(char *line, int size, void *context)
     return parser->failed ? NULL : line;
 }
 
-int config_load(struct config *config, const char *path, bool optional, struct failure *why)
+int config_load(struct config *config, const char *path, bool optional, const struct log *log,
+                struct failure *why)
 {
     *config = (struct config){.patrol_seconds = PATROL_SECONDS_DEFAULT};
     if (!path)
         return 0;
-    struct parser parser = {.config = config, .path = path, .file = fopen(path, "re"), .why = why};
+    struct parser parser = {
+        .config = config, .path = path, .file = fopen(path, "re"), .log = log, .why = why};
     if (!parser.file)
         return optional && errno == ENOENT ? 0
                                            : fail(why, -errno, "cannot read the configuration %s: %m", path);
@@ -318,6 +391,7 @@ void config_clear(struct config *config)
 {
     free(config->device);
     free(config->key_file);
-    access_policy_clear(&config->policy);
+    free(config->defaults);
+    policy_clear(&config->policy);
     *config = (struct config){0};
 }

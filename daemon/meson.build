@@ -6,13 +6,20 @@ lean_args = cc.get_supported_arguments('-ffunction-sections', '-fdata-sections',
   '-fno-asynchronous-unwind-tables')
 lean_options = get_option('optimization') in ['2', '3'] ? ['optimization=s'] : []
 
+libsystemd = dependency('libsystemd', version: '>= 243', required: get_option('systemd'))
+
 subdir('flash')
 subdir('store')
+subdir('system')
+subdir('policy')
+subdir('defaults')
+# Until the server names them itself.
+wire_dep = declare_dependency(dependencies: [wire_dep, system_dep, policy_dep, defaults_dep])
 subdir('server')
 
 kvd = executable('kvd',
   'area.c', 'config.c', 'key_file.c', 'main.c', 'offline.c', 'options.c', 'serve.c', 'socket_file.c',
-  dependencies: [server_dep, dependency('inih')],
+  dependencies: [server_dep, system_dep, policy_dep, defaults_dep, dependency('inih')],
   link_args: cc.get_supported_link_arguments('-Wl,--gc-sections'),
   c_args: lean_args,
   override_options: lean_options,

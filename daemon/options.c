@@ -16,6 +16,7 @@ static const struct option known_options[] = {
     {"socket", required_argument, NULL, 'S'},
     {"config", required_argument, NULL, 'c'},
     {"key-file", required_argument, NULL, 'k'},
+    {"defaults", required_argument, NULL, 'd'},
     {"geometry", required_argument, NULL, 'g'},
     {"connection-fd", required_argument, NULL, 'C'},
     {"wait", required_argument, NULL, 'w'},
@@ -32,7 +33,7 @@ static const struct {
     const char *name;
     const char *options;
 } commands[] = {
-    [COMMAND_SERVE] = {"", "asSckCwrF"},  [COMMAND_FORMAT] = {"format", "skgpf"},
+    [COMMAND_SERVE] = {"", "asSckdCwrF"}, [COMMAND_FORMAT] = {"format", "skgpf"},
     [COMMAND_CHECK] = {"check", "sk"},    [COMMAND_DUMP] = {"dump", "sk"},
     [COMMAND_AREA_OF] = {"area-of", "s"},
 };
@@ -99,6 +100,9 @@ static int take_option(struct options *options, const struct option *option, str
         break;
     case 'k':
         options->key_file = optarg;
+        break;
+    case 'd':
+        options->defaults = optarg;
         break;
     case 'g':
         options->geometry = optarg;

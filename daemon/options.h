@@ -23,6 +23,7 @@ struct options {
     const char *socket;
     const char *config;
     const char *key_file;
+    const char *defaults;
     const char *geometry;
     int connection_fd; /* or -1 */
     int wait_seconds;

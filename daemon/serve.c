@@ -3,16 +3,17 @@
 #include <signal.h>
 #include <string.h>
 #include <sys/prctl.h>
-#include <sys/socket.h>
-#include <systemd/sd-daemon.h>
 #include <unistd.h>
 
 #include "area.h"
 #include "commands.h"
 #include "config.h"
+#include "defaults/load.h"
 #include "key_file.h"
 #include "server/server.h"
 #include "socket_file.h"
+#include "system/loop.h"
+#include "system/systemd.h"
 
 #define TRIES_PER_SECOND 20
 
@@ -21,6 +22,7 @@ struct daemon {
     const struct log *log;
     struct area area;
     struct config config;
+    struct defaults defaults;
     struct server_options server_options;
     uint8_t key[STORE_KEY_SIZE];
     bool has_key;
@@ -46,17 +48,17 @@ static int take_inherited_socket(struct daemon *daemon, struct failure *why)
 {
     int fd = daemon->options->connection_fd;
     if (is_private(daemon))
-        return sd_is_socket_unix(fd, SOCK_STREAM, false, NULL, 0) > 0
+        return socket_is_unix_stream(fd, false)
                    ? 0
                    : fail(why, -EBADF, "--connection-fd %d is not a connected Unix stream socket", fd);
 
-    int count = sd_listen_fds(true);
+    int count = systemd_count_sockets();
     if (count == 0)
         return 0;
-    if (count != 1 || sd_is_socket_unix(SD_LISTEN_FDS_START, SOCK_STREAM, true, NULL, 0) <= 0)
+    if (count != 1 || !socket_is_unix_stream(SYSTEMD_FIRST_SOCKET, true))
         return fail(why, -EBADF, "the socket unit must have one ListenStream= with a path, and Accept=no");
     daemon->activated = true;
-    daemon->listener = SD_LISTEN_FDS_START;
+    daemon->listener = SYSTEMD_FIRST_SOCKET;
     return 0;
 }
 
@@ -65,11 +67,15 @@ static int configure(struct daemon *daemon, struct failure *why)
     const struct options *options = daemon->options;
     const struct config *config = &daemon->config;
     const char *usual = is_private(daemon) ? NULL : daemon->area.config;
-    int r = config_load(&daemon->config, options->config ?: usual, !options->config, why);
+    int r = config_load(&daemon->config, options->config ?: usual, !options->config, daemon->log, why);
     if (r < 0)
         return r;
     daemon->server_options.store_name = options->store ?: config->device ?: daemon->area.store;
     daemon->server_options.patrol_seconds = config->patrol_seconds;
+
+    const char *defaults = options->defaults ?: config->defaults;
+    if (defaults && (r = defaults_load(&daemon->defaults, defaults, daemon->log, why)) < 0)
+        return r;
 
     r = key_file_load(daemon->key, options->key_file ?: config->key_file, why);
     daemon->has_key = r > 0;
@@ -178,14 +184,9 @@ static enum exit_code serve(struct daemon *daemon, struct failure *why)
     return r < 0 ? fail(why, EXIT_CANNOT_OPEN, "cannot serve: %s", strerror(-r)) : EXIT_DONE;
 }
 
-/* From here on, a request to stop waits until the event loop can take it between two operations. */
 static void block_signals(void)
 {
-    sigset_t signals;
-    sigemptyset(&signals);
-    sigaddset(&signals, SIGTERM);
-    sigaddset(&signals, SIGINT);
-    sigprocmask(SIG_BLOCK, &signals, NULL);
+    loop_block_stop_signals();
     signal(SIGPIPE, SIG_IGN);
     signal(SIGXFSZ, SIG_IGN);
 }
@@ -206,6 +207,7 @@ enum exit_code command_serve(const struct options *options, const struct log *lo
     if (daemon.listener >= 0)
         close(daemon.listener);
     flash_close(daemon.flash);
+    defaults_clear(&daemon.defaults);
     config_clear(&daemon.config);
     return code;
 }

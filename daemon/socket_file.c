@@ -89,3 +89,16 @@ int socket_file_listen(const char *path, struct failure *why)
         close(fd);
     return r;
 }
+
+static bool has_option(int fd, int option, int expected)
+{
+    int value = 0;
+    socklen_t size = sizeof(value);
+    return getsockopt(fd, SOL_SOCKET, option, &value, &size) == 0 && value == expected;
+}
+
+bool socket_is_unix_stream(int fd, bool listening)
+{
+    return has_option(fd, SO_DOMAIN, AF_UNIX) && has_option(fd, SO_TYPE, SOCK_STREAM) &&
+           has_option(fd, SO_ACCEPTCONN, listening);
+}

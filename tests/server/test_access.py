@@ -109,6 +109,21 @@ def test_answers_are_the_same_whatever_a_hidden_namespace_holds(kvd, client):
     assert stranger.call("Search", filter={"namespace": "secret"}).keys() == {"entries", "revision"}
 
 
+def test_the_star_stands_for_each_namespace_without_a_section(start_kvd):
+    many = [f"n{i * 37 % 101}" for i in range(101)]
+    kvd = start_kvd(config='[Namespace *]\nRead=1001\nQuota=1K\n[Namespace "*"]\nRead=1002\n'
+                    + "[Namespace open]\n"
+                    + "".join(f"[Namespace {ns}]\nRead={1003 + i % 2}\n" for i, ns in enumerate(many)))
+    root = kvd.connect()
+    for ns in ["*", "open", "other", "another", *many]:
+        root.set(f"{ns}/k", "v" * 600)
+    readable = {1001: ["other", "another"], 1002: ["*"], 1003: many[::2], 1004: many[1::2], 1005: []}
+    for user, own in readable.items():
+        assert set(connect_as(kvd, user).keys()) == {f"{ns}/k" for ns in ["open", *own]}
+    assert root.error("Set", key="other/more", value="v" * 600)[0] == "QuotaExceeded"
+    root.set("open/more", "v" * 600)
+
+
 def test_only_administrators_reset_and_defrag(kvd, client):
     assert denials(connect_as(kvd, DAEMON), [("FactoryReset", {}), ("Defrag", {})]) == {True}
     assert len(client.keys()) == len(SPACES) and not client.stats()["locked_down"]

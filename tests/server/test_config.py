@@ -63,14 +63,17 @@ def test_the_file_reads_the_same_however_it_was_saved(start_kvd, form):
     (b"[Namespace a/b]\n", 1, "namespace"),
     (b"[Namespace " + b"n" * 64 + b"]\n", 1, "63"),
     (b"[Namespace a]\nRead=root\n  daemon\n", 3, "expected Key=value"),
-    (b"[Namespace a]\nRead=no-such-user\n", 2, "no user 'no-such-user'"),
-    (b"[Namespace a]\nRead=@no-such-group\n", 2, "no group 'no-such-group'"),
-    (b"[Namespace a]\nRead=4294967296\n", 2, "no user"),
     (b"[Namespace a]\nRead=" + b"1001 " * 60 + b"\n", 2, "longer than 190"),
     (b"[Namespace a]\nQuota=1.5K\n", 2, "not a size"),
     (b"[Namespace a]\nQuota=-1\n", 2, "not a size"),
     (b"[Namespace a]\nQuota=99999999999999999999\n", 2, "not a size"),
     (b"[Namespace a]\nQuota=1\nQuota=2\n", 3, "already has a quota"),
+    *((b"[Namespace a]\nWriteRate=%s\n" % rate, 2, "such as 16K/day")
+      for rate in (b"", b"16K", b"16K/", b"/day", b"0/day", b"1.5K/day", b"16K/m", b"16K/day/day")),
+    (b"[Namespace *]\nWriteRate=1K/s\nWriteRate=2K/s\n", 3, "already has a write rate"),
+    (b"[Namespace a]\nStrict=very\n", 2, "neither yes nor no"),
+    (b"[Store]\nEndurance=0\n", 2, "number of erases"),
+    (b"[Store]\nEndurance=100K\n", 2, "number of erases"),
     (b"[Store]\n\x1b[2J=1\n", 2, "\\x1b[2J"),
     ("[Namespace café]\n".encode("latin-1"), 1, "UTF-8"),
     ("[Store]\n".encode("utf-16"), 1, "UTF-16"),
@@ -81,6 +84,18 @@ def test_a_mistake_stops_start_up_and_names_its_line(folder, text, line, cause):
     result = run_kvd("--config", config, "--store", folder / "none.img", "--socket", folder / "s")
     assert result.returncode == 2
     assert f"{config}, line {line}: " in result.stderr and cause in result.stderr
+
+
+@needs_root
+@pytest.mark.parametrize("name, cause", [("no-such-user", "no user 'no-such-user'"),
+                                         ("4294967296", "no user"),
+                                         ("@no-such-group", "no group 'no-such-group'")])
+def test_an_unknown_name_is_a_warning_and_admits_nobody(start_kvd, name, cause):
+    kvd = start_kvd(config=f"[Namespace alone]\nRead={name}\n[Namespace shared]\nRead={name} 1001\n")
+    assert f"line 2: there is {cause}" in kvd.log and f"line 4: there is {cause}" in kvd.log
+    connect_as(kvd, 1001).set("shared/k", "v")
+    for user, key in ((1001, "alone/k"), (1002, "shared/k")):
+        assert connect_as(kvd, user, 0).error("Get", key=key)[0] == "AccessDenied"
 
 
 def test_a_named_configuration_must_be_a_readable_file(folder):
