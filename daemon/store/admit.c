@@ -97,6 +97,7 @@ int store_end(struct store *store, uint64_t *revision)
             store_cancel(store);
             return result;
         }
+        stage->changes[stage->totals.count - 1].ends_transaction = true;
     }
     stage->acknowledges = true;
     stage->begun = stage->totals;

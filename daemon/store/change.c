@@ -88,6 +88,15 @@ int store_staged_type(struct store *store, const struct store_key *key, enum kv_
     return result;
 }
 
+int store_staged_get(struct store *store, const struct store_key *key, bool with_value,
+                     struct store_entry *entry)
+{
+    struct current current;
+    int result = look_up(store, key, with_value, &current);
+    *entry = current.entry;
+    return result == 0 && !current.exists ? fail_not_found(store) : result;
+}
+
 static bool same_but_for_value(const struct store_entry *old, const struct store_entry *new)
 {
     return old->type == new->type && old->size == new->size && old->tag == new->tag &&

@@ -156,6 +156,8 @@ static void announce(const struct store *store)
         const struct change *change = &store->stage->changes[i];
         if (!change->silent)
             store->hooks.changed(store->hooks.context, &change->entry, change->kind > CHANGE_IN_PLACE);
+        if (change->ends_transaction && store->hooks.committed)
+            store->hooks.committed(store->hooks.context);
     }
 }
 
@@ -172,7 +174,7 @@ int store_flush(struct store *store)
         announce(store);
         upkeep_allow_steps(store);
     }
-    stage_reset(store);
+    store_discard(store);
     return result;
 }
 

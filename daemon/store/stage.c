@@ -169,7 +169,7 @@ static void roll_back(struct stage *stage, const struct stage_totals *totals)
     stage->totals = stage->begun = *totals;
 }
 
-void stage_reset(struct store *store)
+void store_discard(struct store *store)
 {
     struct stage *stage = store->stage;
     roll_back(stage, &(struct stage_totals){0});

@@ -26,7 +26,8 @@ struct change {
     uint32_t last_handle;
     bool founds_namespace;
     bool states_namespace; /* the namespace's records go before it */
-    bool silent;           /* watchers are not told */
+    bool ends_transaction;
+    bool silent; /* watchers are not told */
 };
 
 struct stage_totals {
@@ -58,5 +59,3 @@ int stage_push(struct store *store, const struct change *change);
 /* The change's records, in the order of writing. False if it has no more than `number`. */
 bool stage_record(const struct store *store, const struct change *change, uint32_t number,
                   struct record *record);
-/* Forgets every change, after a flush that succeeded or failed. */
-void stage_reset(struct store *store);

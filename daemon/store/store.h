@@ -55,7 +55,7 @@ const struct store_error *store_error(const struct store *store);
 
 /* Opening and closing */
 
-/* Each may be NULL. None may call into the store. */
+/* Each may be NULL. None may call into the store, but for store_revision(). */
 struct store_hooks {
     void *context;
     /* `priority` is syslog's. */
@@ -65,6 +65,8 @@ struct store_hooks {
     /* Each durable change, in order. A deletion gives the entry as it was, without its value, and with
      * the revision that the deletion took as its version. */
     void (*changed)(void *context, const struct store_entry *entry, bool deleted);
+    /* Follows the last `changed` of each transaction. */
+    void (*committed)(void *context);
     /* The most bytes that a namespace may take; UINT64_MAX for no limit. */
     uint64_t (*quota)(void *context, const char *ns);
 };
@@ -140,6 +142,9 @@ struct store_outcome {
 int store_begin(struct store *store);
 /* KV_TYPE_ANY if there is no such entry, or if its type is lost to damage. */
 int store_staged_type(struct store *store, const struct store_key *key, enum kv_type *type);
+/* The entry as it will be once all that is staged is durable. A damaged one is returned too, marked so. */
+int store_staged_get(struct store *store, const struct store_key *key, bool with_value,
+                     struct store_entry *entry);
 int store_set(struct store *store, const struct store_key *key, const struct store_write *write,
               struct store_outcome *outcome);
 int store_delete(struct store *store, const struct store_key *key, uint64_t if_version);
@@ -155,6 +160,8 @@ int store_clear(struct store *store, const char *ns, uint64_t *deleted);
 int store_end(struct store *store, uint64_t *revision);
 void store_cancel(struct store *store);
 int store_flush(struct store *store);
+/* Drops all that is staged instead, which makes its transactions a dry run. */
+void store_discard(struct store *store);
 
 /* Upkeep: only while nothing is staged */
 

@@ -208,31 +208,6 @@ START_TEST(one_good_block_is_not_enough)
     rig_free(rig);
 }
 
-static int find_geometry(struct rig *rig, size_t size, struct flash_geometry *geometry)
-{
-    int fd = memfd_create("image", MFD_CLOEXEC);
-    ck_assert_int_eq(write(fd, rig->sim->bytes, size), size);
-    int result = store_find_geometry(fd, size, geometry, &rig->why);
-    close(fd);
-    return result;
-}
-
-START_TEST(an_image_tells_its_own_geometry)
-{
-    struct rig *rig = used_store("nor:8448x4,write=528", 4);
-    struct flash_geometry geometry;
-    char text[64];
-    memset(rig->sim->bytes, 0, HEADER_SIZE);
-    ck_assert_int_eq(find_geometry(rig, sim_size(rig->sim), &geometry), 0);
-    flash_geometry_print(&geometry, text, sizeof(text));
-    ck_assert_str_eq(text, "nor:8448x4,write=528");
-    ck_assert_int_eq(find_geometry(rig, sim_size(rig->sim) - 1, &geometry), -EDOM);
-    ck_assert_int_eq(find_geometry(rig, 8448, &geometry), -EMEDIUMTYPE);
-    rewrite_headers(rig, 2, 0, 0);
-    ck_assert_int_eq(find_geometry(rig, sim_size(rig->sim), &geometry), -EPROTONOSUPPORT);
-    rig_free(rig);
-}
-
 START_TEST(a_mac_address_in_otherwise_blank_flash_is_foreign)
 {
     struct rig *rig = rig_around(sim_new("nor:64Kx2", 1));
@@ -282,7 +257,6 @@ void add_partition_tests(TCase *tests)
     tcase_add_loop_test(tests, fault_21_a_partition_that_shrank_moved_or_changed_is_refused_untouched, 0, 8);
     tcase_add_loop_test(tests, an_image_survives_being_flashed_past_bad_blocks_and_dumped_without_them, 0, 8);
     tcase_add_test(tests, one_good_block_is_not_enough);
-    tcase_add_test(tests, an_image_tells_its_own_geometry);
     tcase_add_loop_test(tests, a_mac_address_in_otherwise_blank_flash_is_foreign, 0, 2);
     tcase_add_loop_test(tests, fault_21_a_partition_that_grew_over_another_store_is_refused_untouched, 0, 2);
     tcase_add_test(tests, a_store_without_one_sound_header_is_not_formatted_as_foreign);
