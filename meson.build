@@ -13,7 +13,7 @@ add_project_arguments(
   language: 'c')
 
 public_include = include_directories('include')
-json_c = dependency('json-c', version: '>= 0.15', required: get_option('daemon') or get_option('tests'))
+json_c = dependency('json-c', version: '>= 0.15', required: get_option('daemon'))
 zlib = dependency('zlib', required: get_option('daemon'))
 
 subdir('client')

@@ -2,7 +2,7 @@
 #include <stdio.h>
 #include <unistd.h>
 
-#include "commands.h"
+#include "commands/commands.h"
 
 /* libmtd prints on stderr: if that were closed, the flash could take its number and get the message. */
 static bool open_standard_descriptors(void)
@@ -13,7 +13,7 @@ static bool open_standard_descriptors(void)
     return true;
 }
 
-static enum exit_code run(const struct options *options, const struct log *log, struct failure *why)
+static enum exit_code run(const struct options *options, struct log *log, struct failure *why)
 {
     switch (options->command) {
     case COMMAND_SERVE:
@@ -25,6 +25,8 @@ static enum exit_code run(const struct options *options, const struct log *log, 
         return command_inspect(options, log, why);
     case COMMAND_AREA_OF:
         return command_area_of(options, why);
+    case COMMAND_CHECK_DEFAULTS:
+        return command_check_defaults(options, log, why);
     case COMMAND_HELP:
         options_print_help();
         break;

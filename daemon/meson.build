@@ -16,10 +16,11 @@ subdir('defaults')
 # Until the server names them itself.
 wire_dep = declare_dependency(dependencies: [wire_dep, system_dep, policy_dep, defaults_dep])
 subdir('server')
+subdir('config')
+subdir('commands')
 
-kvd = executable('kvd',
-  'area.c', 'config.c', 'key_file.c', 'main.c', 'offline.c', 'options.c', 'serve.c', 'socket_file.c',
-  dependencies: [server_dep, system_dep, policy_dep, defaults_dep, dependency('inih')],
+kvd = executable('kvd', 'main.c',
+  dependencies: commands_dep,
   link_args: cc.get_supported_link_arguments('-Wl,--gc-sections'),
   c_args: lean_args,
   override_options: lean_options,

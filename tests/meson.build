@@ -1,4 +1,4 @@
-check = dependency('check')
+check = dependency('check', required: get_option('daemon'))
 
 subdir('client')
 if get_option('daemon')

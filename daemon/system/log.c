@@ -24,7 +24,7 @@ static bool stderr_is_journal(void)
 
 void log_init(struct log *log, int least_priority)
 {
-    *log = (struct log){.to_journal = stderr_is_journal(), .least_priority = least_priority};
+    *log = (struct log){stderr_is_journal() ? LOG_TO_JOURNAL : LOG_TO_STDERR, least_priority};
 }
 
 void log_print(const struct log *log, int priority, const char *format, ...)
@@ -40,7 +40,9 @@ void log_print(const struct log *log, int priority, const char *format, ...)
 
     char line[800];
     kvwire_escape(line, sizeof(line), message, strlen(message));
-    if (log->to_journal)
+    if (log->destination == LOG_TO_SYSLOG)
+        syslog(LOG_DAEMON | priority, "%s", line);
+    else if (log->destination == LOG_TO_JOURNAL)
         fprintf(stderr, "<%d>%s\n", priority, line);
     else
         fprintf(stderr, "kvd: %s%s\n", priority == LOG_WARNING ? "warning: " : "", line);

@@ -1,11 +1,16 @@
-/* Messages for the operator, one a line on stderr. Stored values never come here. */
+/* Messages for the operator, one a line. Stored values never come here. */
 #pragma once
 
-#include <stdbool.h>
 #include <syslog.h>
 
+enum log_destination {
+    LOG_TO_STDERR,
+    LOG_TO_JOURNAL, /* which is stderr, and reads each line's priority from a prefix */
+    LOG_TO_SYSLOG,
+};
+
 struct log {
-    bool to_journal; /* stderr is the journal, which reads each line's priority from a prefix */
+    enum log_destination destination;
     int least_priority;
 };
 

@@ -1,25 +1,28 @@
 /* Starting the daemon: its configuration, its flash, its socket and its store, in that order. */
 #include <errno.h>
+#include <poll.h>
 #include <signal.h>
 #include <string.h>
 #include <sys/prctl.h>
+#include <sys/socket.h>
 #include <unistd.h>
 
-#include "area.h"
-#include "commands.h"
-#include "config.h"
+#include "commands/background.h"
+#include "commands/commands.h"
+#include "commands/opening.h"
+#include "commands/socket_file.h"
+#include "config/area.h"
+#include "config/config.h"
+#include "config/key_file.h"
 #include "defaults/load.h"
-#include "key_file.h"
 #include "server/server.h"
-#include "socket_file.h"
 #include "system/loop.h"
 #include "system/systemd.h"
 
-#define TRIES_PER_SECOND 20
-
 struct daemon {
     const struct options *options;
-    const struct log *log;
+    struct log *log;
+    struct background background;
     struct area area;
     struct config config;
     struct defaults defaults;
@@ -42,6 +45,14 @@ static bool is_private(const struct daemon *daemon)
 static bool is_read_only(const struct daemon *daemon)
 {
     return daemon->options->read_only || daemon->config.read_only;
+}
+
+/* A private daemon takes its turn at the store only when its client is ready, or two commands in one pipeline
+ * could wait for each other. */
+static bool wait_for_first_request(int fd)
+{
+    char first = 0;
+    return poll(&(struct pollfd){.fd = fd, .events = POLLIN}, 1, -1) < 0 || recv(fd, &first, 1, MSG_PEEK) != 0;
 }
 
 static int take_inherited_socket(struct daemon *daemon, struct failure *why)
@@ -85,18 +96,10 @@ static int configure(struct daemon *daemon, struct failure *why)
     return r;
 }
 
-/* In early boot the driver, and then udev, may be a moment behind. */
 static int open_flash(struct daemon *daemon, struct failure *why)
 {
-    for (int64_t tries = (int64_t)daemon->options->wait_seconds * TRIES_PER_SECOND;; tries--) {
-        int r = flash_open(&daemon->flash, daemon->server_options.store_name, is_read_only(daemon),
-                           store_find_geometry, why);
-        if (r >= 0 && daemon->flash->warning)
-            log_print(daemon->log, LOG_WARNING, "%s", daemon->flash->warning);
-        if (tries == 0 || (r != -ENOENT && r != -ENODEV && r != -EACCES))
-            return r;
-        usleep(1000000 / TRIES_PER_SECOND);
-    }
+    return opening_wait_for_flash(&daemon->flash, daemon->server_options.store_name, is_read_only(daemon),
+                                   daemon->options, daemon->log, why);
 }
 
 static int make_socket(struct daemon *daemon, struct failure *why)
@@ -127,10 +130,13 @@ static int open_store(struct daemon *daemon, struct failure *why)
  * --format-if-foreign has erased anything. Clients that come during the mount wait in the socket's queue. */
 static enum exit_code prepare(struct daemon *daemon, struct failure *why)
 {
-    enum exit_code code = EXIT_DONE;
-    if (configure(daemon, why) < 0)
-        code = EXIT_USAGE;
-    else if (open_flash(daemon, why) < 0 || make_socket(daemon, why) < 0 || open_store(daemon, why) < 0)
+    enum exit_code code = EXIT_USAGE;
+    if (configure(daemon, why) >= 0)
+        code = open_flash(daemon, why) < 0 ? EXIT_CANNOT_OPEN : EXIT_DONE;
+    /* Until now, a signal could end a wait with nothing to clean up. */
+    loop_block_stop_signals();
+    if (code == EXIT_DONE && (make_socket(daemon, why) < 0 ||
+        background_write_pid(&daemon->background, daemon->options->pid_file, why) < 0 || open_store(daemon, why) < 0))
         code = EXIT_CANNOT_OPEN;
     explicit_bzero(daemon->key, sizeof(daemon->key));
     return code;
@@ -163,6 +169,10 @@ static enum exit_code serve(struct daemon *daemon, struct failure *why)
 {
     if (take_inherited_socket(daemon, why) < 0)
         return EXIT_USAGE;
+    if (is_private(daemon) && !wait_for_first_request(daemon->options->connection_fd))
+        return EXIT_DONE;
+    if (background_begin(&daemon->background, daemon->options->background, why) < 0)
+        return EXIT_CANNOT_OPEN;
     int r = server_new(&daemon->server, &daemon->server_options);
     if (r < 0)
         return fail(why, EXIT_CANNOT_OPEN, "cannot start: %s", strerror(-r));
@@ -179,24 +189,20 @@ static enum exit_code serve(struct daemon *daemon, struct failure *why)
                            : server_listen(daemon->server, daemon->listener);
     if (r >= 0)
         r = server_start(daemon->server, daemon->store);
-    if (r >= 0)
+    if (r >= 0) {
+        background_report_ready(&daemon->background, daemon->log);
         r = server_run(daemon->server);
+    }
     return r < 0 ? fail(why, EXIT_CANNOT_OPEN, "cannot serve: %s", strerror(-r)) : EXIT_DONE;
 }
 
-static void block_signals(void)
-{
-    loop_block_stop_signals();
-    signal(SIGPIPE, SIG_IGN);
-    signal(SIGXFSZ, SIG_IGN);
-}
-
-enum exit_code command_serve(const struct options *options, const struct log *log, struct failure *why)
+enum exit_code command_serve(const struct options *options, struct log *log, struct failure *why)
 {
     struct daemon daemon = {.options = options, .log = log, .listener = -1};
     daemon.server_options = (struct server_options){.log = log, .policy = &daemon.config.policy};
     area_init(&daemon.area, options->area);
-    block_signals();
+    signal(SIGPIPE, SIG_IGN);
+    signal(SIGXFSZ, SIG_IGN);
 
     enum exit_code code = serve(&daemon, why);
 
@@ -209,5 +215,6 @@ enum exit_code command_serve(const struct options *options, const struct log *lo
     flash_close(daemon.flash);
     defaults_clear(&daemon.defaults);
     config_clear(&daemon.config);
+    background_end(&daemon.background);
     return code;
 }

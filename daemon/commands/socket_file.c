@@ -1,4 +1,4 @@
-#include "socket_file.h"
+#include "commands/socket_file.h"
 
 #include <errno.h>
 #include <grp.h>
@@ -10,7 +10,7 @@
 #include <sys/un.h>
 #include <unistd.h>
 
-#include "area.h"
+#include "config/area.h"
 
 #define CLIENTS_GROUP "kvd"
 

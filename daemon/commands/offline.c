@@ -3,9 +3,9 @@
 #include <string.h>
 #include <unistd.h>
 
-#include "area.h"
-#include "commands.h"
-#include "key_file.h"
+#include "commands/commands.h"
+#include "commands/opening.h"
+#include "config/key_file.h"
 
 struct job {
     struct log log;
@@ -41,10 +41,7 @@ static void end_job(struct job *job)
 
 static int open_flash(struct job *job, const struct options *options, struct failure *why)
 {
-    int r = flash_open(&job->flash, options->store, job->store.read_only, store_find_geometry, why);
-    if (r >= 0 && job->flash->warning)
-        log_print(&job->log, LOG_WARNING, "%s", job->flash->warning);
-    return r;
+    return opening_wait_for_flash(&job->flash, options->store, job->store.read_only, options, &job->log, why);
 }
 
 static bool is_new_file(const char *store)
@@ -124,16 +121,4 @@ enum exit_code command_inspect(const struct options *options, const struct log *
     enum exit_code code = begin_job(&job, options, log, why) < 0 ? EXIT_USAGE : inspect(&job, options, why);
     end_job(&job);
     return code;
-}
-
-enum exit_code command_area_of(const struct options *options, struct failure *why)
-{
-    char name[AREA_NAME_MAX + 1];
-    int r = area_of_partition(options->store, name, why);
-    if (r < 0)
-        return EXIT_CANNOT_OPEN;
-    if (r == 0)
-        return fail(why, EXIT_NOT_FOUND, "%s is no area's store", options->store);
-    puts(name);
-    return EXIT_DONE;
 }

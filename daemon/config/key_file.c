@@ -1,4 +1,4 @@
-#include "key_file.h"
+#include "config/key_file.h"
 
 #include <ctype.h>
 #include <errno.h>

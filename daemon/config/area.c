@@ -1,4 +1,4 @@
-#include "area.h"
+#include "config/area.h"
 
 #include <dirent.h>
 #include <errno.h>
@@ -7,7 +7,7 @@
 #include <sys/stat.h>
 #include <sys/sysmacros.h>
 
-#include "config.h"
+#include "config/config.h"
 
 #define MTD_CHARACTER_MAJOR 90
 

@@ -11,6 +11,7 @@ enum command {
     COMMAND_CHECK,
     COMMAND_DUMP,
     COMMAND_AREA_OF,
+    COMMAND_CHECK_DEFAULTS,
     COMMAND_HELP,
     COMMAND_VERSION,
 };
@@ -25,8 +26,11 @@ struct options {
     const char *key_file;
     const char *defaults;
     const char *geometry;
+    const char *pid_file;
     int connection_fd; /* or -1 */
     int wait_seconds;
+    bool lasting;
+    bool background;
     bool read_only;
     bool format_if_foreign;
     bool subpages;

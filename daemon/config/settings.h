@@ -1,0 +1,31 @@
+/* What each Key=value of the configuration means. config.c finds them in the file. */
+#pragma once
+
+#include "config/config.h"
+
+#define BLANKS " \t"
+
+enum section {
+    NO_SECTION,
+    STORE_SECTION,
+    NAMESPACE_SECTION
+};
+
+struct settings_reader {
+    struct config *config;
+    const char *path;
+    unsigned line;
+    enum section section;
+    struct rule *rule; /* of a namespace's section */
+    unsigned store_keys_seen;
+    const struct log *log;
+    struct failure *why;
+    bool failed;
+};
+
+/* Returns false after a mistake. May change `value`. */
+bool settings_take(struct settings_reader *reader, const char *name, char *value);
+/* Names the file and the line, and returns false. */
+bool settings_mistake(struct settings_reader *reader, const char *format, ...)
+    __attribute__((format(printf, 2, 3)));
+char *settings_trim(char *text);
