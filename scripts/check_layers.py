@@ -1,7 +1,8 @@
 """Usage: check_layers.py [ROOT]
 
-Holds the includes of daemon/ and client/ against the table in scripts/layers. Reports each include that points
-upward or sideways, each circle of modules (a module is NAME.c with NAME.h), and each crowded folder."""
+Holds the includes of daemon/ and client/ against the table in scripts/layers. Reports each include that
+points upward or sideways, each circle of modules (a module is NAME.c with NAME.h), and each crowded
+folder."""
 
 import graphlib
 import re
@@ -31,12 +32,14 @@ def read_ranks(table: Path) -> Ranks:
 def find_includes(root: Path, files: list[Path]) -> Iterator[Include]:
     for file in files:
         for name in re.findall(r'^\s*#\s*include\s*["<](.+?)[">]', (root / file).read_text(), re.M):
-            places = [root / folder / name for folder in (file.parent, *INCLUDE_FOLDERS)]
+            places = [root / folder / name for folder in (str(file.parent), *INCLUDE_FOLDERS)]
             if found := next(filter(Path.is_file, places), None):
                 yield file, found.resolve().relative_to(root)
 
 
 def layer_of(file: Path, folder: Path, ranks: Ranks) -> str:
+    if "*" in ranks[folder]:
+        return "*"
     first, *below = file.relative_to(folder).parts
     return first if below or first in ranks[folder] else "."
 

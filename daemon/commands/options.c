@@ -42,7 +42,6 @@ static const struct known_option {
     {"pid-file", TEXT, FIELD(pid_file), WITH(SERVE)},
     {"connection-fd", NUMBER, FIELD(connection_fd), WITH(SERVE)},
     {"wait", NUMBER, FIELD(wait_seconds), WITH(SERVE)},
-    {"lasting", FLAG, FIELD(lasting), WITH(SERVE)},
     {"background", FLAG, FIELD(background), WITH(SERVE)},
     {"read-only", FLAG, FIELD(read_only), WITH(SERVE)},
     {"format-if-foreign", FLAG, FIELD(format_if_foreign), WITH(SERVE)},
@@ -75,7 +74,6 @@ void options_print_help(void)
           "  --background         return once kvd is ready, and log to syslog from then on\n"
           "  --pid-file FILE      keep the daemon's process id in this file\n"
           "  --connection-fd N    serve only this connected socket, with full rights\n"
-          "  --lasting            with that: other commands are refused, and do not wait their turn\n"
           "\n"
           "Options for format:\n"
           "  --geometry G         make an image: nor:64Kx32, nor:256Kx8,write=16, nand:128Kx64,page=2048\n"

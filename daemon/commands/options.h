@@ -29,7 +29,6 @@ struct options {
     const char *pid_file;
     int connection_fd; /* or -1 */
     int wait_seconds;
-    bool lasting;
     bool background;
     bool read_only;
     bool format_if_foreign;

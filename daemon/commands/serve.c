@@ -52,7 +52,8 @@ static bool is_read_only(const struct daemon *daemon)
 static bool wait_for_first_request(int fd)
 {
     char first = 0;
-    return poll(&(struct pollfd){.fd = fd, .events = POLLIN}, 1, -1) < 0 || recv(fd, &first, 1, MSG_PEEK) != 0;
+    return poll(&(struct pollfd){.fd = fd, .events = POLLIN}, 1, -1) < 0 ||
+           recv(fd, &first, 1, MSG_PEEK) != 0;
 }
 
 static int take_inherited_socket(struct daemon *daemon, struct failure *why)
@@ -99,7 +100,7 @@ static int configure(struct daemon *daemon, struct failure *why)
 static int open_flash(struct daemon *daemon, struct failure *why)
 {
     return opening_wait_for_flash(&daemon->flash, daemon->server_options.store_name, is_read_only(daemon),
-                                   daemon->options, daemon->log, why);
+                                  daemon->options, daemon->log, why);
 }
 
 static int make_socket(struct daemon *daemon, struct failure *why)
@@ -136,7 +137,8 @@ static enum exit_code prepare(struct daemon *daemon, struct failure *why)
     /* Until now, a signal could end a wait with nothing to clean up. */
     loop_block_stop_signals();
     if (code == EXIT_DONE && (make_socket(daemon, why) < 0 ||
-        background_write_pid(&daemon->background, daemon->options->pid_file, why) < 0 || open_store(daemon, why) < 0))
+                              background_write_pid(&daemon->background, daemon->options->pid_file, why) < 0 ||
+                              open_store(daemon, why) < 0))
         code = EXIT_CANNOT_OPEN;
     explicit_bzero(daemon->key, sizeof(daemon->key));
     return code;

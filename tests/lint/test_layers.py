@@ -41,5 +41,5 @@ def test_each_kind_of_fault_is_found(folder, file, text, fault):
         (folder / name).write_text(content)
     result = subprocess.run([sys.executable, SOURCE / "scripts/check_layers.py", folder], capture_output=True,
                             text=True)
-    assert (result.returncode, len(result.stdout.splitlines()), result.stderr) == (bool(fault), bool(fault), "")
-    assert fault in result.stdout
+    assert result.returncode == len(result.stdout.splitlines()) == bool(fault)
+    assert fault in result.stdout and not result.stderr
