@@ -22,14 +22,35 @@ int descriptor_open(const char *path, int flags)
     return moved;
 }
 
+int descriptor_open_node(const char *path, int flags, struct failure *why)
+{
+    int fd = descriptor_open(path, flags);
+    if (fd >= 0)
+        return fd;
+    bool denied = fd == -EACCES || fd == -EPERM;
+    return fail(why, fd, "cannot open %s: %s%s", path, strerror(-fd),
+                denied ? ": run as root, or let a udev rule give this user the partition" : "");
+}
+
+/* The sign is a lock of the other kind, which flock() does not see. */
+void flash_hold_for_long(struct flash *flash)
+{
+    (void)fcntl(flash->lock, F_OFD_SETLK, &(struct flock){.l_type = F_RDLCK});
+}
+
 int descriptor_lock(int fd, bool shared, const char *name, struct failure *why)
 {
     if (flock(fd, (shared ? LOCK_SH : LOCK_EX) | LOCK_NB) == 0)
         return 0;
-    if (errno == EWOULDBLOCK)
-        return fail(why, -EBUSY, "%s is in use by another kvd: stop that one, or go through its socket",
+    if (errno != EWOULDBLOCK)
+        return fail(why, -errno, "cannot lock %s: %s", name, strerror(errno));
+    struct flock holder = {.l_type = F_WRLCK};
+    if (fcntl(fd, F_OFD_GETLK, &holder) == 0 && holder.l_type != F_UNLCK)
+        return fail(why, -EBUSY,
+                    "%s is in use by another kvd, which keeps running: go through its socket (kvctl --socket "
+                    "PATH or --area NAME), or stop it",
                     name);
-    return fail(why, -errno, "cannot lock %s: %s", name, strerror(errno));
+    return fail(why, -EAGAIN, "%s is in use by another kvd: stop that one, or go through its socket", name);
 }
 
 /* Takes the result of a pread() or pwrite(). */

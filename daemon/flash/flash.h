@@ -1,10 +1,11 @@
-/* Raw flash: erase blocks that are read, programmed and erased. An MTD device, an image file and the
- * tests' simulator all stand behind this interface. */
+/* Raw flash: erase blocks that are read, programmed and erased. An MTD partition, a UBI volume, a block
+ * device, an image file and the tests' simulator all stand behind this interface. */
 #pragma once
 
 #include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
+#include <sys/types.h>
 
 #include "flash/failure.h"
 
@@ -54,6 +55,7 @@ struct flash {
     struct flash_traffic traffic;
     const char *read_only; /* why it cannot be written, or NULL */
     const char *warning;   /* something that the operator should know, or NULL */
+    int lock;              /* the descriptor that holds the lock */
     /* Nothing marks this device as meant for raw use, so even a blank one is set up only by a format. */
     bool needs_format;
     /* The driver is given only even addresses and lengths, as octal-DTR SPI NOR needs. Programs are padded
@@ -76,14 +78,39 @@ int flash_mark_bad(struct flash *flash, uint32_t block);
 int flash_sync(struct flash *flash);
 void flash_close(struct flash *flash);
 
-/* Finds an image file's geometry in its bytes. */
-typedef int flash_geometry_finder(int fd, uint64_t size, struct flash_geometry *geometry,
-                                  struct failure *why);
+#define FLASH_HEADER_SIZE 64U
 
-/* Opens `/dev/mtdN`, `mtd:LABEL` or an image file, and locks it: shared if `read_only`, else exclusively.
- * A partition that cannot be written opens read-only. */
-int flash_open(struct flash **flash, const char *name, bool read_only, flash_geometry_finder *find_geometry,
-               struct failure *why);
+/* What a block's header tells of the flash that it was written on. */
+struct flash_header {
+    struct flash_geometry geometry;
+    uint32_t position; /* of its block */
+    uint64_t identity; /* of the store */
+    uint64_t sequence;
+    bool has_records;
+};
+
+/* Returns the offset of the first header in `bytes`, -ENOENT if there is none, or another negative errno with
+ * the reason if that header cannot be understood. */
+typedef ssize_t flash_geometry_finder(const uint8_t *bytes, size_t size, struct flash_header *header,
+                                      struct failure *why);
+
+enum flash_access {
+    FLASH_READ_WRITE,
+    FLASH_READ_ONLY,
+    FLASH_AFRESH, /* to replace what is there: a device keeps its own geometry, whatever the headers state */
+};
+
+/* Opens an image file, a device's node, or `mtd:LABEL`, `ubi:NAME`, `partlabel:NAME` or `label:NAME`, which
+ * is the first of those three that exists. What cannot be written opens read-only. -ENOENT and -ENODEV: it is
+ * not there, or not yet. -EAGAIN: another kvd has it, but not for long. */
+int flash_open(struct flash **flash, const char *name, enum flash_access access,
+               flash_geometry_finder *find_geometry, struct failure *why);
+/* From now on, flash_open() tells others that there is no point in waiting. */
+void flash_hold_for_long(struct flash *flash);
+/* Whether the name is a device's, present or not, and so must never become a file. */
+bool flash_names_device(const char *name);
+/* 1 if `name` would open the device whose node is `path`, 0 if not, or an error if that can hold no store. */
+int flash_device_has_name(const char *path, const char *name, struct failure *why);
 
 /* Makes an erased image file, and opens it. An existing file is replaced only with `force`, or if blank. */
 int flash_create_image(struct flash **flash, const char *path, const struct flash_geometry *geometry,

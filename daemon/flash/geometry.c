@@ -110,6 +110,13 @@ int flash_geometry_check(const struct flash_geometry *geometry, struct failure *
     return 0;
 }
 
+int flash_geometry_check_device(const struct flash_geometry *geometry, const char *name, struct failure *why)
+{
+    struct failure cause;
+    int r = flash_geometry_check(geometry, &cause);
+    return r < 0 ? fail(why, r, "%s cannot hold a store: %s", name, cause.text) : 0;
+}
+
 void flash_geometry_group(struct flash_geometry *geometry)
 {
     uint64_t least = (uint64_t)geometry->page_size * FLASH_PAGES_PER_BLOCK_MIN;

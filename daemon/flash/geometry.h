@@ -6,6 +6,9 @@
  * 8 KiB or more. What is left over at the end of the partition goes unused. */
 void flash_geometry_group(struct flash_geometry *geometry);
 
+/* flash_geometry_check(), for the device of this name. */
+int flash_geometry_check_device(const struct flash_geometry *geometry, const char *name, struct failure *why);
+
 static inline uint64_t flash_geometry_size(const struct flash_geometry *geometry)
 {
     return (uint64_t)geometry->block_size * geometry->block_count;

@@ -6,6 +6,7 @@ int main(void)
     Suite *suite = suite_create("flash");
     suite_add_tcase(suite, geometry_tests());
     suite_add_tcase(suite, image_tests());
+    suite_add_tcase(suite, selftest_tests());
     suite_add_tcase(suite, wrapper_tests());
     SRunner *runner = srunner_create(suite);
     srunner_run_all(runner, CK_ENV);

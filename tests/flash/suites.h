@@ -12,4 +12,5 @@
 
 TCase *geometry_tests(void);
 TCase *image_tests(void);
+TCase *selftest_tests(void);
 TCase *wrapper_tests(void);

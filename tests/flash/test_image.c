@@ -17,11 +17,14 @@ static struct flash *flash;
 static struct failure why;
 static uint8_t expected[IMAGE_SIZE];
 
-static int find_geometry(int fd, uint64_t size, struct flash_geometry *found, struct failure *failure)
+/* A zero passes for a header. test_dumps.py has real ones. */
+static ssize_t find_geometry(const uint8_t *bytes, size_t size, struct flash_header *header,
+                             struct failure *failure)
 {
-    (void)fd, (void)size, (void)failure;
-    *found = geometry;
-    return 0;
+    (void)failure;
+    *header = (struct flash_header){.geometry = geometry};
+    const uint8_t *zero = memchr(bytes, 0, size);
+    return zero ? zero - bytes : -ENOENT;
 }
 
 static int open_store(struct flash **opened, const char *name, bool read_only)
@@ -35,6 +38,12 @@ static void write_file(const void *data, size_t size)
     ck_assert_ptr_nonnull(file);
     ck_assert_uint_eq(fwrite(data, 1, size, file), size);
     fclose(file);
+}
+
+static void write_store(void)
+{
+    expected[0] = 0;
+    write_file(expected, sizeof(expected));
 }
 
 static void assert_file_is_as_expected(void)
@@ -115,13 +124,15 @@ END_TEST
 START_TEST(writer_shuts_out_all_others)
 {
     struct flash *second = NULL;
-    expected[0] = 0;
-    write_file(expected, sizeof(expected));
+    write_store();
     ck_assert_int_eq(open_store(&flash, IMAGE, false), 0);
-    ck_assert_int_eq(open_store(&second, IMAGE, false), -EBUSY);
-    ck_assert_int_eq(open_store(&second, IMAGE, true), -EBUSY);
-    ck_assert_int_eq(flash_create_image(&second, IMAGE, &geometry, true, &why), -EBUSY);
+    ck_assert_int_eq(open_store(&second, IMAGE, false), -EAGAIN);
+    ck_assert_int_eq(open_store(&second, IMAGE, true), -EAGAIN);
+    ck_assert_int_eq(flash_create_image(&second, IMAGE, &geometry, true, &why), -EAGAIN);
     assert_says(why, "in use by another kvd");
+    flash_hold_for_long(flash);
+    ck_assert_int_eq(open_store(&second, IMAGE, true), -EBUSY);
+    assert_says(why, "keeps running");
     assert_file_is_as_expected();
 }
 END_TEST
@@ -129,10 +140,10 @@ END_TEST
 START_TEST(readers_share_but_shut_out_a_writer)
 {
     struct flash *second = NULL;
-    write_file(expected, sizeof(expected));
+    write_store();
     ck_assert_int_eq(open_store(&flash, IMAGE, true), 0);
     ck_assert_int_eq(flash_erase(flash, 0), -EROFS);
-    ck_assert_int_eq(open_store(&second, IMAGE, false), -EBUSY);
+    ck_assert_int_eq(open_store(&second, IMAGE, false), -EAGAIN);
     ck_assert_int_eq(open_store(&second, IMAGE, true), 0);
     flash_close(second);
 }
@@ -141,7 +152,7 @@ END_TEST
 START_TEST(file_without_write_permission_opens_read_only)
 {
     uid_t user = geteuid();
-    write_file(expected, sizeof(expected));
+    write_store();
     ck_assert(chmod(IMAGE, 0444) == 0 && chmod(".", 0755) == 0);
     ck_assert(user != 0 || seteuid(65534) == 0);
     int r = open_store(&flash, IMAGE, false);
@@ -154,14 +165,14 @@ END_TEST
 START_TEST(short_file_is_an_error_and_no_endless_read)
 {
     uint8_t byte = 0;
-    write_file(expected, sizeof(expected));
+    write_store();
     ck_assert_int_eq(open_store(&flash, IMAGE, true), 0);
     ck_assert_int_eq(truncate(IMAGE, IMAGE_SIZE - 1), 0);
     ck_assert_int_eq(flash_read(flash, 2, BLOCK_SIZE - 1, &byte, 1), -EIO);
 
     struct flash *second = NULL;
-    ck_assert_int_eq(open_store(&second, IMAGE, true), -EINVAL);
-    assert_says(why, "shorter");
+    ck_assert_int_eq(open_store(&second, IMAGE, true), -EDOM);
+    assert_says(why, "cut short");
 }
 END_TEST
 
@@ -201,6 +212,18 @@ START_TEST(wrong_names_are_explained)
     assert_says(why, "neither an MTD partition nor an image file");
     ck_assert_int_eq(flash_create_image(&flash, "mtd:kv", &geometry, true, &why), -EINVAL);
     assert_says(why, "leave out --geometry");
+    static const char *const devices[] = {"ubi:kv",
+                                          "ubi12:kv",
+                                          "partlabel:kv",
+                                          "label:kv",
+                                          "/dev/mmcblk0p5",
+                                          "/dev/disk/by-partlabel/kv",
+                                          "/dev/mtd/by-name/kv"};
+    static const char *const files[] = {"./ubi:kv", "ubi", "ubi1x:kv", "/dev/shm/kv.img", "a:b"};
+    for (int i = 0; i < COUNT(devices); i++)
+        ck_assert(flash_names_device(devices[i]));
+    for (int i = 0; i < COUNT(files); i++)
+        ck_assert(!flash_names_device(files[i]));
 
     /* To open it would wait for ever. */
     ck_assert_int_eq(mkfifo(IMAGE, 0600), 0);

@@ -1,6 +1,4 @@
-/* A file that holds exactly a partition's bytes. */
-#include "flash/image.h"
-
+/* A file that holds exactly a partition's bytes, or a dump that has NAND's OOB bytes among them. */
 #include <errno.h>
 #include <fcntl.h>
 #include <libgen.h>
@@ -10,6 +8,8 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "flash/backends/backend.h"
+#include "flash/backends/dump.h"
 #include "flash/descriptor.h"
 #include "flash/geometry.h"
 
@@ -19,6 +19,7 @@ struct image {
     struct flash flash;
     int fd;
     int sync_error;
+    uint32_t oob_size;
 };
 
 static struct image *image_of(struct flash *flash)
@@ -38,7 +39,19 @@ static int write_erased(int fd, uint64_t address, uint64_t size)
 
 static int image_read(struct flash *flash, uint32_t block, uint32_t offset, void *data, size_t size)
 {
-    return descriptor_read(image_of(flash)->fd, flash_address(flash, block, offset), data, size);
+    const struct image *image = image_of(flash);
+    uint64_t address = flash_address(flash, block, offset);
+    if (image->oob_size == 0)
+        return descriptor_read(image->fd, address, data, size);
+
+    uint32_t page_size = flash->geometry.page_size;
+    int r = 0;
+    for (size_t done = 0, length; r == 0 && done < size; done += length, address += length) {
+        length = MIN(size - done, (size_t)(page_size - address % page_size));
+        r = descriptor_read(image->fd, address + address / page_size * image->oob_size,
+                            (uint8_t *)data + done, length);
+    }
+    return r;
 }
 
 static int image_program(struct flash *flash, uint32_t block, uint32_t offset, const void *data, size_t size)
@@ -74,17 +87,19 @@ static const struct flash_operations image_operations = {
     .close = image_close,
 };
 
-static int image_new(struct flash **flash, int fd, const struct flash_geometry *geometry,
-                     const char *read_only, struct failure *why)
+static int image_new(struct flash **flash, int fd, const struct dump_layout *layout, const char *read_only,
+                     struct failure *why)
 {
     struct image *image = calloc(1, sizeof(*image));
     if (!image)
         return fail(why, -ENOMEM, "out of memory");
     image->flash = (struct flash){
         .operations = &image_operations,
-        .geometry = *geometry,
-        .read_only = read_only,
+        .geometry = layout->geometry,
+        .read_only = layout->oob_size > 0 ? "this is a dump with OOB bytes, which kvd only reads" : read_only,
+        .lock = fd,
     };
+    image->oob_size = layout->oob_size;
     image->fd = fd;
     *flash = &image->flash;
     return 0;
@@ -102,9 +117,10 @@ static int lock_and_measure(int fd, bool shared, const char *path, uint64_t *siz
     return 0;
 }
 
-int flash_open_image(struct flash **flash, const char *path, bool read_only,
-                     flash_geometry_finder *find_geometry, struct failure *why)
+int image_open(struct flash **flash, const struct backend_request *request, struct failure *why)
 {
+    const char *path = request->path;
+    bool read_only = request->access == FLASH_READ_ONLY;
     const char *reason = read_only ? FLASH_OPENED_READ_ONLY : NULL;
     int fd = descriptor_open(path, read_only ? O_RDONLY : O_RDWR);
     if (!read_only && (fd == -EACCES || fd == -EPERM || fd == -EROFS)) {
@@ -117,17 +133,13 @@ int flash_open_image(struct flash **flash, const char *path, bool read_only,
                     fd == -EACCES ? ": run as its owner, or as root" : "");
 
     uint64_t size = 0;
-    struct flash_geometry geometry = {0};
+    struct dump_layout layout = {0};
     int r = lock_and_measure(fd, reason != NULL, path, &size, why);
     struct failure cause;
-    if (r >= 0 && (r = find_geometry(fd, size, &geometry, &cause)) < 0)
+    if (r >= 0 && (r = dump_find_layout(&layout, fd, size, request->find_geometry, &cause)) < 0)
         fail(why, r, "%s: %s", path, cause.text);
     if (r >= 0)
-        r = flash_geometry_check(&geometry, why);
-    if (r >= 0 && flash_geometry_size(&geometry) > size)
-        r = fail(why, -EINVAL, "%s is shorter than the partition that it holds: copy it again", path);
-    if (r >= 0)
-        r = image_new(flash, fd, &geometry, reason, why);
+        r = image_new(flash, fd, &layout, reason, why);
     if (r < 0)
         close(fd);
     return r;
@@ -175,12 +187,10 @@ static int make_erased(int fd, const char *path, uint64_t size, struct failure *
 static bool can_be_image(const char *path)
 {
     struct stat status;
-    if (strncmp(path, FLASH_LABEL_PREFIX, strlen(FLASH_LABEL_PREFIX)) == 0)
-        return false;
     /* A device that is missing must not turn into a file in /dev. */
     if (stat(path, &status) < 0)
-        return strncmp(path, "/dev/mtd", strlen("/dev/mtd")) != 0;
-    return S_ISREG(status.st_mode);
+        return !flash_names_device(path);
+    return S_ISREG(status.st_mode) && (path[0] == '/' || !flash_names_device(path));
 }
 
 int flash_create_image(struct flash **flash, const char *path, const struct flash_geometry *geometry,
@@ -210,7 +220,7 @@ int flash_create_image(struct flash **flash, const char *path, const struct flas
             unlink(path);
     }
     if (r >= 0)
-        r = image_new(flash, fd, geometry, NULL, why);
+        r = image_new(flash, fd, &(struct dump_layout){.geometry = *geometry}, NULL, why);
     if (r < 0)
         close(fd);
     return r;

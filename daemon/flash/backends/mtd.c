@@ -1,9 +1,8 @@
 /* An MTD partition. Reads bypass libmtd, whose mtd_read() hides what ECC found and can spin for ever. */
-#include "flash/mtd.h"
-
 #include <errno.h>
 #include <fcntl.h>
 #include <mtd/mtd-user.h>
+#include <stdint.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -12,15 +11,21 @@
 #include <sys/sysmacros.h>
 #include <unistd.h>
 
+/* Distributions differ on where it goes. */
+#if __has_include(<libmtd.h>)
+#include <libmtd.h>
+#else
+#include <mtd/libmtd.h>
+#endif
+
+#include "flash/backends/backend.h"
+#include "flash/backends/partition.h"
 #include "flash/descriptor.h"
 #include "flash/geometry.h"
-#include "flash/image.h"
-#include "flash/partition.h"
+#include "flash/reshape.h"
 
-/* Headers before Linux 5.8 lack it. */
-#ifndef MTD_SLC_ON_MLC_EMULATION
-#define MTD_SLC_ON_MLC_EMULATION 0x4000
-#endif
+#define BLOCK2MTD_ADVICE \
+    "block2mtd, which keeps writes in RAM: a power cut can lose them. Give kvd the block device itself"
 
 struct device {
     struct flash flash;
@@ -138,6 +143,13 @@ static int device_is_bad(struct flash *flash, uint32_t block)
     return MIN(r, 1);
 }
 
+/* Not through libmtd, which complains aloud of drivers that cannot tell. */
+static bool device_is_locked(struct flash *flash, uint32_t block)
+{
+    struct erase_info_user range = {(uint32_t)flash_address(flash, block, 0), flash->geometry.block_size};
+    return ioctl(device_of(flash)->fd, MEMISLOCKED, &range) > 0;
+}
+
 static int device_mark_bad(struct flash *flash, uint32_t block)
 {
     struct device *device = device_of(flash);
@@ -161,120 +173,104 @@ static const struct flash_operations device_operations = {
     .program = device_program,
     .erase = device_erase,
     .is_bad = device_is_bad,
+    .is_locked = device_is_locked,
     .mark_bad = device_mark_bad,
     .close = device_close,
 };
 
 /* A lock holds for one inode only, so /dev/mtdN is taken in place of any other node for the partition. */
-static int open_node(struct device *device, const char *other_node, const char *name, struct failure *why)
+static int open_node(struct device *device, const struct backend_request *request, struct failure *why)
 {
     int flags = device->flash.read_only ? O_RDONLY : O_RDWR;
     char node[32];
     snprintf(node, sizeof(node), "/dev/mtd%d", device->info.mtd_num);
     device->fd = descriptor_open(node, flags);
-    if (device->fd < 0 && other_node)
-        device->fd = descriptor_open(other_node, flags);
-    if (device->fd < 0) {
-        bool denied = device->fd == -EACCES || device->fd == -EPERM;
-        return fail(why, device->fd, "cannot open %s: %s%s", other_node ? other_node : node,
-                    strerror(-device->fd),
-                    denied ? ": run as root, or let a udev rule give this user the partition" : "");
-    }
-    return descriptor_lock(device->fd, device->flash.read_only != NULL, name, why);
+    if (device->fd < 0)
+        device->fd = descriptor_open_node(request->path, flags, why);
+    if (device->fd < 0)
+        return device->fd;
+    device->flash.lock = device->fd;
+    return descriptor_lock(device->fd, device->flash.read_only != NULL, request->name, why);
 }
 
-static int learn_geometry(struct device *device, const char *name, struct failure *why)
+static int learn_geometry(struct device *device, const struct backend_request *request, struct failure *why)
 {
     struct mtd_dev_info *info = &device->info;
-    struct mtd_info_user driver;
-    if (ioctl(device->fd, MEMGETINFO, &driver) < 0)
-        return fail(why, -errno, "cannot ask the driver about %s: %s", name, strerror(errno));
-    if (info->type == MTD_MLCNANDFLASH && !(driver.flags & MTD_SLC_ON_MLC_EMULATION))
-        return fail(why, -EMEDIUMTYPE,
-                    "%s is MLC NAND, where a power cut can ruin pages written earlier: mark the partition "
-                    "slc-mode in the device tree, or slc in mtdparts",
-                    name);
-
     struct flash_geometry *geometry = &device->flash.geometry;
+    struct partition partition = partition_numbered(info->mtd_num);
     *geometry = (struct flash_geometry){
         .block_size = (uint32_t)info->eb_size,
         .block_count = (uint32_t)info->eb_cnt,
         .page_size = (uint32_t)info->min_io_size,
         .subpage_size = (uint32_t)info->subpage_size,
         .nand = info->type == MTD_NANDFLASH || info->type == MTD_MLCNANDFLASH,
-        .bit_writable = (driver.flags & MTD_BIT_WRITEABLE) && info->min_io_size == 1,
+        .bit_writable = partition_has_flag(&partition, MTD_BIT_WRITEABLE) && info->min_io_size == 1,
     };
+    /* Not for others: RAM takes the padding for data, and AMD's CFI driver checks that it reads back. */
+    device->flash.even_transfers =
+        info->type == MTD_NORFLASH && geometry->bit_writable && partition_is_on_spi(&partition);
     flash_geometry_group(geometry);
+
+    /* NAND's bad-block marks are for single blocks. */
+    if (!geometry->nand && request->access != FLASH_AFRESH) {
+        struct flash_limits limits = {
+            .size = (uint64_t)info->size,
+            .erase_size = (uint32_t)info->eb_size,
+            .misfit =
+                "the store was written with smaller erase blocks or write units than the driver now has, "
+                "so it is read-only. On SPI NOR, CONFIG_MTD_SPI_NOR_USE_4K_SECTORS sets the erase size: "
+                "restore that kernel option, or else export the entries, format, and import them",
+        };
+        flash_reshape(&device->flash, &limits, request->find_geometry);
+    }
     /* From here on libmtd, too, takes a group for one block. */
     info->eb_size = (int)geometry->block_size;
     info->eb_cnt = (int)geometry->block_count;
-
-    struct failure cause;
-    int r = flash_geometry_check(geometry, &cause);
-    return r < 0 ? fail(why, r, "%s cannot hold a store: %s", name, cause.text) : 0;
+    return flash_geometry_check_device(geometry, request->name, why);
 }
 
-/* It calls itself RAM, as mtdram does, and can be given any label. */
-static bool is_block2mtd(const struct mtd_dev_info *info)
+/* block2mtd calls itself RAM, as mtdram and phram do, and can be given any label. */
+static const char *warn_of_block2mtd(const struct mtd_dev_info *info)
 {
-    return info->type == MTD_RAM && strcmp(info->name, "mtdram test device") != 0 &&
-           access("/sys/module/block2mtd", F_OK) == 0;
+    if (info->type != MTD_RAM || strcmp(info->name, "mtdram test device") == 0)
+        return NULL;
+    if (strncmp(info->name, "block2mtd: ", strlen("block2mtd: ")) == 0)
+        return "this is " BLOCK2MTD_ADVICE;
+    return access("/sys/module/block2mtd", F_OK) == 0 ? "this may be " BLOCK2MTD_ADVICE : NULL;
 }
 
-static int attach(struct device *device, int number, const char *node, const char *name, struct failure *why)
+static int attach(struct device *device, int number, const struct backend_request *request,
+                  struct failure *why)
 {
-    if (mtd_get_dev_info1(device->library, number, &device->info) < 0)
-        return fail(why, -ENODEV, "the kernel has no partition behind %s: see /proc/mtd", name);
+    struct partition partition = partition_numbered(number);
+    /* First, since libmtd divides by the erase size. */
+    int r = partition_refuse_if_unfit(&partition, request->name, why);
+    if (r < 0)
+        return r;
+    device->library = libmtd_open();
+    if (!device->library || mtd_get_dev_info1(device->library, number, &device->info) < 0)
+        return fail(why, -ENODEV, "the kernel has no partition behind %s: see /proc/mtd", request->name);
     if (!device->info.writable)
         device->flash.read_only = "the partition is marked read-only, or is not aligned to erase blocks";
-    if (is_block2mtd(&device->info))
-        device->flash.warning = "this is block2mtd, which keeps writes in RAM: a power cut can lose them. "
-                                "Use an image file instead";
-    device->bitflip_threshold = partition_bitflip_threshold(number);
+    device->flash.warning = warn_of_block2mtd(&device->info);
+    device->bitflip_threshold = (uint32_t)MAX(sysfs_number(partition.sysfs, "bitflip_threshold"), 0);
 
-    int r = partition_refuse_if_in_use(number, name, why);
+    r = partition_refuse_if_shared(&partition, request->name, why);
     if (r >= 0)
-        r = open_node(device, node, name, why);
-    return r < 0 ? r : learn_geometry(device, name, why);
+        r = open_node(device, request, why);
+    return r < 0 ? r : learn_geometry(device, request, why);
 }
 
-/* Without `node`, `name` gives the label, and `number` is not used. */
-static int open_device(struct flash **flash, const char *name, const char *node, int number, bool read_only,
-                       struct failure *why)
+/* Partition N has two minor numbers: 2N, and 2N + 1 for /dev/mtdNro. */
+int mtd_open(struct flash **flash, const struct backend_request *request, struct failure *why)
 {
     struct device *device = calloc(1, sizeof(*device));
     if (!device)
         return fail(why, -ENOMEM, "out of memory");
     device->flash.operations = &device_operations;
-    device->flash.read_only = read_only ? FLASH_OPENED_READ_ONLY : NULL;
+    if (request->access == FLASH_READ_ONLY || minor(request->device) % 2 == 1)
+        device->flash.read_only = FLASH_OPENED_READ_ONLY;
     device->fd = -1;
-    device->library = libmtd_open();
-
-    int r = number;
-    if (!device->library)
-        r = fail(why, -ENODEV,
-                 "cannot open %s: this system has no MTD flash, or its driver is not loaded. To do without, "
-                 "make an image file with 'kvd format --store FILE --geometry nor:64Kx32'",
-                 name);
-    else if (!node)
-        r = partition_find(device->library, name + strlen(FLASH_LABEL_PREFIX), why);
-    if (r >= 0)
-        r = attach(device, r, node, name, why);
-    if (r < 0)
-        device_close(&device->flash);
-    else
-        *flash = &device->flash;
-    return r;
-}
-
-int flash_open_mtd_label(struct flash **flash, const char *name, bool read_only, struct failure *why)
-{
-    return open_device(flash, name, NULL, 0, read_only, why);
-}
-
-/* Partition N has two minor numbers: 2N, and 2N + 1 for /dev/mtdNro. */
-int flash_open_mtd_node(struct flash **flash, const char *path, dev_t device, bool read_only,
-                        struct failure *why)
-{
-    return open_device(flash, path, path, (int)(minor(device) / 2), read_only || minor(device) % 2 == 1, why);
+    *flash = &device->flash;
+    return attach(device, (int)(minor(request->device) / 2), request, why);
 }
