@@ -26,6 +26,15 @@ static const struct command steps[] = {
     {.name = NULL},
 };
 
+static bool is_step(const char *text)
+{
+    size_t size = strcspn(text, " \t\n");
+    for (const struct command *step = steps; step->name; step++)
+        if (strlen(step->name) == size && strncmp(text, step->name, size) == 0)
+            return true;
+    return false;
+}
+
 static const char *name_line(char place[PLACE_SIZE], size_t line)
 {
     snprintf(place, PLACE_SIZE, "line %zu: ", line);
@@ -69,7 +78,7 @@ static enum status add_step(struct session *session, kv_batch *batch, const char
 
 static enum status commit_lines(struct session *session, kv_batch *batch, const char *text)
 {
-    struct word_reader reader = {.at = text, .line = 1};
+    struct word_reader reader = {.at = text, .line = 1, .is_statement = is_step};
     size_t *lines = NULL;
     size_t count = 0;
     char place[PLACE_SIZE] = "";
@@ -89,7 +98,7 @@ static enum status commit_lines(struct session *session, kv_batch *batch, const 
         status =
             check_at(session, step >= 1 && step <= count ? name_line(place, lines[step - 1]) : "", result);
     }
-    kvwire_buffer_free(&reader.text);
+    word_reader_free(&reader);
     free(lines);
     return status;
 }
@@ -102,8 +111,10 @@ enum status run_batch(struct session *session, const struct arguments *arguments
     enum status status = result < 0
                              ? complain(STATUS_BAD_INPUT, "cannot read the batch: %s", strerror(-result))
                              : decode_text(&source);
-    if (!status)
+    if (!status) {
+        unify_word_lines(&source.content);
         status = check(session, kv_batch_new(session->client, &batch));
+    }
     if (!status)
         status = commit_lines(session, batch, source.content.data);
     if (!status && arguments->given[OPTION_JSON])

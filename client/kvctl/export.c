@@ -3,15 +3,13 @@
 #include "kvctl/formats/formats.h"
 #include "kvctl/output.h"
 #include "kvctl/snapshot.h"
-#include "wire/text.h"
 
 enum status run_export(struct session *session, const struct arguments *arguments)
 {
     const char *name = arguments->given[OPTION_FORMAT];
-    const struct format *format = name ? format_named(name) : &json_format;
-    if (!format || !format->write)
-        return complain(STATUS_BAD_INPUT, "export writes json, csv or env, not '%s'",
-                        KVWIRE_ESCAPED(name ? name : ""));
+    const struct format *format = &json_format;
+    if (name && find_format(name, true, &format))
+        return STATUS_BAD_INPUT;
     if (arguments->given[OPTION_JSON] && format != &json_format)
         return complain(STATUS_BAD_INPUT, "--json and --format %s do not go together", format->name);
 

@@ -5,7 +5,7 @@
 #include <unistd.h>
 
 #include "kvctl/commands.h"
-#include "kvctl/formats/formats.h"
+#include "kvctl/formats/load.h"
 #include "kvctl/input.h"
 #include "kvctl/output.h"
 #include "kvctl/snapshot.h"
@@ -61,24 +61,24 @@ static enum status load(struct source *source, const struct arguments *arguments
 {
     const char *path = arguments->operands[0];
     const char *name = arguments->given[OPTION_FORMAT];
-    const struct format *format = name ? format_named(name) : NULL;
+    const struct format *format = NULL;
     const char *problem;
     *source = (struct source){
         .name = strcmp(path, "-") == 0 ? "standard input" : path,
         .messages = stderr,
-        .space = arguments->given[OPTION_INTO_NAMESPACE],
+        .says_format = arguments->given[OPTION_DRY_RUN],
+        .ns = arguments->given[OPTION_INTO_NAMESPACE],
         .read_other = read_named_file,
     };
-    if (name && (!format || (!format->read_text && !format->read_image)))
-        return complain(STATUS_BAD_INPUT, "import reads json, csv, nvs-csv, nvs-image or uboot-env, not '%s'",
-                        KVWIRE_ESCAPED(name));
-    if (source->space && kvwire_namespace_check(source->space, &problem) < 0)
+    if (name && find_format(name, false, &format))
+        return STATUS_BAD_INPUT;
+    if (source->ns && kvwire_namespace_check(source->ns, &problem) < 0)
         return complain(STATUS_BAD_INPUT, "--namespace: %s", problem);
     int result = read_file(path, INPUT_MAX, &source->content);
     if (result < 0)
         return complain(STATUS_BAD_INPUT, "cannot read %s: %s", KVWIRE_ESCAPED(source->name),
                         strerror(-result));
-    return read_source(source, format);
+    return load_records(source, format);
 }
 
 static enum status settle_type(const struct import *import, struct record *record,

@@ -27,13 +27,13 @@ void records_free(struct records *records)
 
 static int compare_keys(const char *left, const char *right)
 {
-    size_t left_space = strcspn(left, "/");
-    size_t right_space = strcspn(right, "/");
-    int order = memcmp(left, right, left_space < right_space ? left_space : right_space);
+    size_t left_ns = strcspn(left, "/");
+    size_t right_ns = strcspn(right, "/");
+    int order = memcmp(left, right, left_ns < right_ns ? left_ns : right_ns);
     if (order == 0)
-        order = COMPARE(left_space, right_space);
+        order = COMPARE(left_ns, right_ns);
     /* Handles have no leading zeros, so the shorter is the smaller. */
-    if (order == 0 && left[left_space + 1] == '@' && right[right_space + 1] == '@')
+    if (order == 0 && left[left_ns + 1] == '@' && right[right_ns + 1] == '@')
         order = COMPARE(strlen(left), strlen(right));
     return order ? order : strcmp(left, right);
 }

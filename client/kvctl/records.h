@@ -20,6 +20,7 @@ struct record {
     bool unreadable;  /* from the store: damaged, or of a type that we do not know */
     bool doubtful;    /* from the store: a lost record may have superseded it */
     bool is_default;  /* from the store: not stored, but a default of the firmware */
+    bool on_trial;    /* from the store: not on flash */
     uint64_t version; /* from the store */
     size_t place;     /* from a file: its line, or in an image its offset */
 };

@@ -2,7 +2,9 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "kvctl/formats/formats.h"
+#include "kvctl/formats/crc32.h"
+#include "kvctl/formats/lines.h"
+#include "kvctl/formats/load.h"
 #include "kvctl/formats/words.h"
 #include "wire/key.h"
 #include "wire/value.h"
@@ -65,14 +67,29 @@ static void check_record(const struct record *record)
 
 static void read_batch(struct source *source)
 {
-    struct word_reader reader = {.line = 1};
+    struct word_reader reader = {.line = 1, .is_statement = is_assignment};
     if (decode_text(source) != STATUS_DONE)
         return;
+    unify_word_lines(&source->content);
     reader.at = source->content.data;
     while (read_words(&reader) && !reader.problem)
         if (!reader.words[0])
             abort();
-    kvwire_buffer_free(&reader.text);
+    word_reader_free(&reader);
+}
+
+/* "any" is told from the content. "settings" stands for the formats of NAME=VALUE that are no boot loader's,
+ * and the size picks one of them. */
+static const struct format *choose_format(struct source *source, size_t size)
+{
+    static const char *const settings[] = {"env", "ini", "uci"};
+    const struct format *format = NULL;
+    source->selects_ns = size % 5 == 0;
+    source->ns = source->selects_ns ? "a" : NULL;
+    if (strcmp(FORMAT, "any") != 0 &&
+        find_format(strcmp(FORMAT, "settings") == 0 ? settings[size % 3] : FORMAT, false, &format))
+        abort();
+    return format;
 }
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
@@ -84,7 +101,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     seal(&source.content);
     if (strcmp(FORMAT, "batch") == 0)
         read_batch(&source);
-    else if (read_source(&source, format_named(FORMAT)) == STATUS_DONE)
+    else if (load_records(&source, choose_format(&source, size)) == STATUS_DONE)
         for (size_t i = 0; i < source.records.count; i++)
             check_record(&source.records.items[i]);
     fclose(source.messages);

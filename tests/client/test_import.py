@@ -113,11 +113,8 @@ REFUSED = [
     ("key,value,value\n", ":1: duplicate column"),
     ('{"a": 1,\n"a": 2}', ":2: duplicate key default/a"),
     ('{"a": {"b": 1},\n"a/b": 2}', ":2: duplicate key a/b"),
-    ('{"a": 1,\n"b": [1]}', ":2: b: an array"),
-    ('{"a": 1,\n"b": null}', ":2: b: null"),
     ('{"a": 1,\n"b": 18446744073709551616}', ":2: default/b: '18446744073709551616' does not fit"),
     ('{"a": 1,\n}', ":2: JSON allows no comma"),
-    ('// note\n{"a": 1}', ":1: JSON has no comments"),
     ('{"a": 1,\n"b": "cut', ":2: the JSON ends too soon"),
     (json.dumps({"a": "x" * 262145}), ":1: default/a: a str is"),
     (export_of(version=2), ":1: this kvctl reads exports of version 1"),
@@ -143,6 +140,8 @@ def test_a_bad_file_names_its_line_and_cause_and_writes_nothing(kvctl, client):
 def test_what_is_left_out_is_said(kvctl):
     kvctl.load("a/first,1\nkey,value,imortal\na/b,2,true\n")
     assert "input:1: note: this is above the header" in kvctl.error and "'imortal'" in kvctl.error
+    kvctl.load('{"c": {"d": null,\n"e": {"type": "u8", "value": 1, "max": 2}}}')
+    assert "input:1: note: c/d is null" in kvctl.error and "input:2: note: 'type'" in kvctl.error
 
 
 def test_nvs_csv_encodings_and_files(kvctl, client, folder):

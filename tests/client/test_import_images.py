@@ -1,5 +1,6 @@
 """NVS and U-Boot images as devices leave them. The builders here share nothing with the parsers."""
 
+import random
 import struct
 import zlib
 
@@ -77,9 +78,17 @@ def test_nvs_damage_is_refused(kvctl, client):
     assert client.keys() == []
 
 
-def environment(value, flag=None, order="<", padding=b"\0"):
+def test_nvs_reals(kvctl, client):
+    kvctl.load(page(0, SPACE, item("f", 0x24, struct.pack("<f", 0.1)),
+                    item("d", 0x28, struct.pack("<d", 0.1))))
+    assert texts(client) == {"n/f": ("f64", "0.10000000149011612"), "n/d": ("f64", "0.1")}
+    infinite = page(0, SPACE, item("f", 0x24, struct.pack("<f", float("inf"))))
+    assert "f: it is infinite" in kvctl.refuses(2, "import", kvctl.file(infinite))
+
+
+def environment(value, flag=None, order="<", padding=b"\0", size=4096):
     prefix = b"" if flag is None else bytes([flag])
-    data = f"a={value}\0\0".encode().ljust(4092 - len(prefix), padding)
+    data = f"a={value}\0\0".encode().ljust(size - 4 - len(prefix), padding)
     return struct.pack(order + "I", zlib.crc32(data)) + prefix + data
 
 
@@ -99,9 +108,38 @@ def test_uboot_copies(kvctl, client):
         assert ("note:" in kvctl.error) == (expected in ("first", "second"))
 
 
+def test_uboot_copies_anywhere_in_a_dump(kvctl, client):
+    choose = random.Random(1)
+    fillers = [choose.randbytes(200000), b"\xff" * 200000, bytes(200000), b"boot=%s\0a=b\0\0\0\0\0" * 12500]
+    for number in range(60):
+        shape = {"order": choose.choice("<>"), "padding": choose.choice([b"\0", b"\xff"]),
+                 "size": choose.choice([256, 1000, 0x1f00, 0x20000])}
+        flag = choose.choice([0, 7, 254, 255])
+        copies = [environment("old", flag, **shape), environment(number, (flag + 1) % 256, **shape)]
+        choose.shuffle(copies)
+        if number % 3 == 0:
+            header = struct.pack(shape["order"] + "II", 0x75456E76, shape["size"]) * (number % 2)
+            copies = [header + environment(number, **shape)]
+        dump = b""
+        for copy in [*copies, b""]:
+            dump += fillers[number % 4][:-len(dump) % 512 + 512 * choose.randrange(300)] + copy
+        kvctl.load(dump)
+        assert texts(client) == {"uboot/a": ("str", str(number))}
+    kvctl.load(fillers[0][:1235] + environment("odd") + fillers[0])
+    assert client.get("uboot/a") == "odd" and "at offset 0x4d3: note:" in kvctl.error
+
+
+def test_uboot_a_newer_copy_without_variables_wins(kvctl, client):
+    empty = struct.pack("<I", zlib.crc32(bytes(4091))) + b"\2" + bytes(4091)
+    kvctl.load(environment("old", 1) + BLANK_PAGE + empty + BLANK_PAGE * 3)
+    assert client.keys() == []
+
+
 def test_uboot_damage_is_refused(kvctl, client):
     damaged = kvctl.file(flipped(environment("x"), 6))
     assert "sound NVS or U-Boot image" in kvctl.refuses(2, "import", damaged)
     assert "checksum" in kvctl.refuses(2, "import", damaged, "--format", "uboot-env")
-    assert "ambiguous" in kvctl.refuses(2, "import", kvctl.file(environment("1") + environment("2")))
+    for copies in ([environment("1"), environment("2")], [environment("1", 1), environment("2", 2, size=512)],
+                   [environment(number, number) for number in range(3)]):
+        assert "ambiguous" in kvctl.refuses(2, "import", kvctl.file(BLANK_PAGE.join(copies)))
     assert client.keys() == []

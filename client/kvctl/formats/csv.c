@@ -5,6 +5,7 @@
 #include <string.h>
 
 #include "kvctl/formats/formats.h"
+#include "kvctl/formats/lines.h"
 #include "kvctl/formats/table.h"
 #include "kvctl/input.h"
 #include "kvctl/output.h"
@@ -25,11 +26,6 @@ enum column {
     TAG,
     IMMORTAL,
 };
-
-static bool starts_with(const char *text, const char *prefix)
-{
-    return strncmp(text, prefix, strlen(prefix)) == 0;
-}
 
 /* A spreadsheet that splits at semicolons or tabs misses our quotes, and starts a cell after each of these
  * inside a value. A formula is guarded there too. */
@@ -96,11 +92,20 @@ static enum status take_row(struct source *source, const struct row *row, void *
     return status;
 }
 
-static const struct table_layout layout = {{"key", "value", "type", "tag", "immortal"}, 2, VALUE, take_row};
-
-static bool is_csv(const char *text)
+static bool is_filled(const struct row *row)
 {
-    return has_header(text, &layout);
+    const struct cell *cells = row->cells;
+    if (cells[TYPE].trimmed[0])
+        return type_named(cells[TYPE].trimmed) != KV_TYPE_ANY;
+    return cells[VALUE].trimmed && cells[VALUE].trimmed[0];
+}
+
+static const struct table_layout layout = {
+    {"key", "value", "type", "tag", "immortal"}, 2, VALUE, is_filled, take_row};
+
+static bool is_csv(const struct kvwire_buffer *content)
+{
+    return has_header(content->data, &layout);
 }
 
 static enum status read_csv(struct source *source)
@@ -175,4 +180,5 @@ static enum status write_csv(const struct records *records)
     return STATUS_DONE;
 }
 
-const struct format csv_format = {"csv", .is_text = is_csv, .read_text = read_csv, .write = write_csv};
+const struct format csv_format = {"csv", "a CSV with keys and values", .recognises = is_csv, .read = read_csv,
+                                  .write = write_csv};

@@ -1,74 +1,65 @@
-/* Assignments for `eval` in sh: KV_NAMESPACE_NAME='value'. The prefix and the second underscore keep a key
- * from ever becoming PATH, IFS or KV_SOCKET. */
-#include <ctype.h>
-#include <stdlib.h>
+/* Assignments of sh, as in os-release, /etc/default and .env files. */
 #include <string.h>
 
+#include "kvctl/formats/assignments.h"
 #include "kvctl/formats/formats.h"
-#include "kvctl/output.h"
+#include "kvctl/formats/lines.h"
+#include "kvctl/formats/words.h"
 #include "wire/text.h"
 
-#define PREFIX "KV_"
+#define ENV_NAMESPACE "env"
 
-struct variable {
-    char *name;
-    const struct record *record;
-};
-
-static char *variable_name(const char *key)
+static bool is_env_statement(const char *text)
 {
-    struct kvwire_buffer name = {0};
-    kvwire_buffer_append_text(&name, PREFIX);
-    for (; *key; key++)
-        kvwire_buffer_append_char(&name, (char)(isalnum((unsigned char)*key) ? toupper(*key) : '_'));
-    return need_buffer(&name);
+    return is_assignment(text) || starts_with(text, "export ");
 }
 
-static int compare_variables(const void *one, const void *other)
+static enum status add_assignments(struct source *source, const struct word_reader *reader)
 {
-    return strcmp(((const struct variable *)one)->name, ((const struct variable *)other)->name);
+    size_t line = reader->first_line;
+    bool exports = strcmp(reader->words[0], "export") == 0;
+    if (reader->problem)
+        return reject(source, line, "%s", reader->problem);
+    if (reader->expands)
+        return reject(source, line,
+                      "only a shell can tell what $, `, ~ or ( makes of this; write the value out, or put "
+                      "single quotes round it");
+    if (reader->count > 1 && !exports)
+        return reject(source, line, "expected one NAME=VALUE; put quotes round a value that has spaces");
+
+    enum status status = STATUS_DONE;
+    for (char *const *word = reader->words + exports; *word && !status; word++) {
+        size_t size = assigned_name_size(*word);
+        /* `export NAME` sets nothing; but in `export A=b c`, the c may be meant as a part of the value. */
+        if (size == 0 && exports && !is_assignment(reader->words[1]))
+            continue;
+        if (size == 0 || strchr("+?:", (*word)[size - 1]))
+            return reject(source, line, "expected NAME=VALUE; put quotes round a value that has spaces");
+        const char *value = *word + size + 1;
+        status = add_variable(source, line, ENV_NAMESPACE, *word, size, value, strlen(value));
+    }
+    return status;
 }
 
-static void print_assignment(const struct variable *variable)
+static enum status read_env(struct source *source)
 {
-    const char *text = variable->record->value;
-    printf("%s='", variable->name);
-    if (holds_bytes(variable->record->type)) {
-        print_hex(text, variable->record->size);
-        text = "";
-    }
-    while (*text) {
-        size_t size = strcspn(text, "'");
-        print_text(text, size);
-        text += size;
-        if (*text) {
-            fputs("'\\''", stdout);
-            text++;
-        }
-    }
-    puts("'");
+    unify_word_lines(&source->content);
+    struct word_reader reader = {.at = source->content.data, .line = 1, .is_statement = is_env_statement};
+    enum status status = STATUS_DONE;
+    while (!status && read_words(&reader))
+        status = add_assignments(source, &reader);
+    word_reader_free(&reader);
+    return status;
 }
 
 static enum status write_env(const struct records *records)
 {
-    struct variable *variables = need(calloc(records->count + 1, sizeof *variables));
-    for (size_t i = 0; i < records->count; i++)
-        variables[i] = (struct variable){variable_name(records->items[i].key), &records->items[i]};
-    qsort(variables, records->count, sizeof *variables, compare_variables);
-
-    enum status status = STATUS_DONE;
-    for (size_t i = 1; i < records->count; i++)
-        if (compare_variables(&variables[i - 1], &variables[i]) == 0)
-            status = complain(STATUS_BAD_INPUT, "%s and %s would both be %s; rename one, or export as json",
-                              KVWIRE_ESCAPED(variables[i - 1].record->key),
-                              KVWIRE_ESCAPED(variables[i].record->key), variables[i].name);
-    for (size_t i = 0; i < records->count; i++) {
-        if (!status)
-            print_assignment(&variables[i]);
-        free(variables[i].name);
-    }
-    free(variables);
-    return status;
+    return write_assignments(records, &(struct quoting){'\'', "'", "'\\", "'"});
 }
 
-const struct format env_format = {"env", .write = write_env};
+const struct format env_format = {"env",
+                                  "assignments of sh",
+                                  .last_wins = true,
+                                  .keeps_returns = true,
+                                  .read = read_env,
+                                  .write = write_env};

@@ -73,9 +73,8 @@ static const char *decode(const char *encoding, const struct kvwire_buffer *give
 
     size_t size = given->size;
     if (!is_literal(encoding)) {
-        for (*type = KV_TYPE_U8; *type <= KV_TYPE_I64 && strcasecmp(encoding, kv_type_name(*type)) != 0;)
-            ++*type;
-        if (*type > KV_TYPE_I64)
+        *type = type_named(encoding);
+        if (*type == KV_TYPE_ANY || *type > KV_TYPE_I64)
             return "unknown encoding; use u8 to u64, i8 to i64, string, hex2bin, base64, binary, blob_fill "
                    "or blob_sz_fill";
         while (size > 0 && isspace((unsigned char)given->data[size - 1]))
@@ -116,16 +115,16 @@ static enum status fetch_value(struct source *source, const struct row *row, str
 /* `context` is the namespace so far. */
 static enum status take_row(struct source *source, const struct row *row, void *context)
 {
-    char *space = context;
+    char *ns = context;
     const char *key = row->cells[KEY].trimmed;
     const char *problem;
     if (strcasecmp(row->cells[TYPE].trimmed, "namespace") == 0) {
         if (kvwire_namespace_check(key, &problem) < 0)
             return reject(source, row->line, "%s: %s", KVWIRE_ESCAPED(key), problem);
-        memcpy(space, key, strlen(key) + 1);
+        memcpy(ns, key, strlen(key) + 1);
         return STATUS_DONE;
     }
-    if (!space[0] && !source->space)
+    if (!ns[0] && !source->ns)
         return reject(source, row->line,
                       "%s: no namespace row comes before this; add one, or give --namespace",
                       KVWIRE_ESCAPED(key));
@@ -139,24 +138,33 @@ static enum status take_row(struct source *source, const struct row *row, void *
     if (problem)
         status = reject(source, row->line, "%s: %s", KVWIRE_ESCAPED(key), problem);
     if (!status)
-        status = add_record(source, record, space[0] ? space : use_space(source, NULL), key,
-                            need_buffer(&value), value.size);
+        status = add_record(source, record, ns[0] ? ns : use_ns(source, NULL), key, need_buffer(&value),
+                            value.size);
     kvwire_buffer_free(&given);
     kvwire_buffer_free(&value);
     return status;
 }
 
-static const struct table_layout layout = {{"key", "type", "encoding", "value"}, 4, VALUE, take_row};
-
-static bool is_nvs_csv(const char *text)
+static bool is_filled(const struct row *row)
 {
-    return has_header(text, &layout);
+    const char *type = row->cells[TYPE].trimmed;
+    return strcasecmp(type, "namespace") == 0 || strcasecmp(type, "data") == 0 ||
+           strcasecmp(type, "file") == 0;
+}
+
+static const struct table_layout layout = {
+    {"key", "type", "encoding", "value"}, 4, VALUE, is_filled, take_row};
+
+static bool is_nvs_csv(const struct kvwire_buffer *content)
+{
+    return has_header(content->data, &layout);
 }
 
 static enum status read_nvs_csv(struct source *source)
 {
-    char space[KV_NAMESPACE_MAX + 1] = "";
-    return read_table(source, &layout, space);
+    char ns[KV_NAMESPACE_MAX + 1] = "";
+    return read_table(source, &layout, ns);
 }
 
-const struct format nvs_csv_format = {"nvs-csv", .is_text = is_nvs_csv, .read_text = read_nvs_csv};
+const struct format nvs_csv_format = {"nvs-csv", "a CSV of nvs_partition_gen", .recognises = is_nvs_csv,
+                                      .read = read_nvs_csv};

@@ -1,7 +1,9 @@
 /* An ESP-IDF NVS partition, version 1 or 2: a log of 32-byte entries in pages that may lie in any order. */
+#include <math.h>
 #include <stdlib.h>
 #include <string.h>
 
+#include "kvctl/formats/crc32.h"
 #include "kvctl/formats/formats.h"
 #include "wire/text.h"
 #include "wire/value.h"
@@ -25,7 +27,7 @@
 
 /* An entry. A string's or blob's bytes fill the entries after it. */
 #define ENTRY_BYTES 32
-#define ENTRY_SPACE 0
+#define ENTRY_NS 0
 #define ENTRY_TYPE 1
 #define ENTRY_SPAN 2
 #define ENTRY_CHUNK 3
@@ -39,6 +41,8 @@
 
 #define TYPE_SIGNED 0x10
 #define TYPE_STRING 0x21
+#define TYPE_FLOAT 0x24
+#define TYPE_DOUBLE 0x28
 #define TYPE_BLOB 0x41
 #define TYPE_CHUNK 0x42
 #define TYPE_INDEX 0x48
@@ -56,7 +60,7 @@ struct image {
     struct source *source;
     struct item *items;
     size_t count;
-    const char *spaces[UINT8_MAX + 1];
+    const char *namespaces[UINT8_MAX + 1];
 };
 
 static size_t offset_of(const struct image *image, const uint8_t *bytes)
@@ -137,7 +141,7 @@ static int compare_identity(const void *one, const void *other)
 {
     const struct item *left = one;
     const struct item *right = other;
-    int order = COMPARE(left->entry[ENTRY_SPACE], right->entry[ENTRY_SPACE]);
+    int order = COMPARE(left->entry[ENTRY_NS], right->entry[ENTRY_NS]);
     if (order == 0)
         order = strcmp(name_of(left->entry), name_of(right->entry));
     return order ? order : COMPARE(left->chunk, right->chunk);
@@ -205,6 +209,20 @@ static enum kv_type integer_type(uint8_t code)
     return KV_TYPE_ANY;
 }
 
+/* A float becomes the double of just its value. */
+static double real_value(const uint8_t *entry)
+{
+    union {
+        uint32_t bits;
+        float value;
+    } narrow = {(uint32_t)kvwire_load(entry + ENTRY_DATA, sizeof narrow)};
+    union {
+        uint64_t bits;
+        double value;
+    } wide = {kvwire_load(entry + ENTRY_DATA, sizeof wide)};
+    return entry[ENTRY_TYPE] == TYPE_FLOAT ? narrow.value : wide.value;
+}
+
 /* Returns what is wrong, or NULL. */
 static const char *read_value(const struct image *image, const uint8_t *entry, enum kv_type *type,
                               struct kvwire_buffer *out)
@@ -225,6 +243,13 @@ static const char *read_value(const struct image *image, const uint8_t *entry, e
         if (out->size > 0 && out->data[out->size - 1] == '\0')
             kvwire_buffer_resize(out, out->size - 1);
         return NULL;
+    case TYPE_FLOAT:
+    case TYPE_DOUBLE:
+        *type = KV_TYPE_F64;
+        if (!isfinite(real_value(entry)))
+            return "it is infinite or not a number, which an f64 cannot be";
+        kvwire_buffer_append(out, number, kvwire_double_print(number, real_value(entry)));
+        return NULL;
     default:
         *type = integer_type(entry[ENTRY_TYPE]);
         if (*type == KV_TYPE_ANY)
@@ -238,21 +263,21 @@ static const char *read_value(const struct image *image, const uint8_t *entry, e
 static enum status take_item(struct image *image, const uint8_t *entry)
 {
     struct record record = {.place = offset_of(image, entry)};
-    if (entry[ENTRY_SPACE] == 0) {
-        const char **space = &image->spaces[entry[ENTRY_DATA]];
-        if (*space || integer_type(entry[ENTRY_TYPE]) != KV_TYPE_U8)
+    if (entry[ENTRY_NS] == 0) {
+        const char **ns = &image->namespaces[entry[ENTRY_DATA]];
+        if (*ns || integer_type(entry[ENTRY_TYPE]) != KV_TYPE_U8)
             return reject(image->source, record.place, "the namespace %s has no number of its own",
                           KVWIRE_ESCAPED(name_of(entry)));
-        *space = name_of(entry);
+        *ns = name_of(entry);
         return STATUS_DONE;
     }
     struct kvwire_buffer value = {0};
-    const char *space = image->spaces[entry[ENTRY_SPACE]];
-    const char *problem = space ? read_value(image, entry, &record.type, &value)
-                                : "its namespace is missing; is this the whole partition?";
+    const char *ns = image->namespaces[entry[ENTRY_NS]];
+    const char *problem = ns ? read_value(image, entry, &record.type, &value)
+                             : "its namespace is missing; is this the whole partition?";
     enum status status =
         problem ? reject(image->source, record.place, "%s: %s", KVWIRE_ESCAPED(name_of(entry)), problem)
-                : add_record(image->source, record, space, name_of(entry), need_buffer(&value), value.size);
+                : add_record(image->source, record, ns, name_of(entry), need_buffer(&value), value.size);
     kvwire_buffer_free(&value);
     return status;
 }
@@ -283,4 +308,5 @@ static enum status read_nvs_image(struct source *source)
     return status;
 }
 
-const struct format nvs_image_format = {"nvs-image", .is_image = is_nvs_image, .read_image = read_nvs_image};
+const struct format nvs_image_format = {"nvs-image", "an NVS partition", .is_image = true,
+                                        .recognises = is_nvs_image, .read = read_nvs_image};

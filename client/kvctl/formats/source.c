@@ -53,10 +53,10 @@ void remark(const struct source *source, size_t place, const char *format, ...)
     va_end(arguments);
 }
 
-const char *use_space(struct source *source, const char *fallback)
+const char *use_ns(struct source *source, const char *fallback)
 {
-    source->used_space = true;
-    return source->space ? source->space : fallback;
+    source->used_ns = true;
+    return source->ns ? source->ns : fallback;
 }
 
 bool looks_rounded(const char *text)
@@ -85,14 +85,19 @@ static int parse_truth(const char *text)
     return -1;
 }
 
+enum kv_type type_named(const char *name)
+{
+    for (enum kv_type type = KV_TYPE_U8; kv_type_name(type); type++)
+        if (strcasecmp(name, kv_type_name(type)) == 0)
+            return type;
+    return KV_TYPE_ANY;
+}
+
 enum status read_attributes(const struct source *source, struct record *record, const char *type,
                             const char *tag, const char *immortal)
 {
     record->type_is_guess = !type || !type[0];
-    record->type = record->type_is_guess ? KV_TYPE_STR : KV_TYPE_ANY;
-    for (enum kv_type known = KV_TYPE_U8; !record->type_is_guess && kv_type_name(known); known++)
-        if (strcasecmp(type, kv_type_name(known)) == 0)
-            record->type = known;
+    record->type = record->type_is_guess ? KV_TYPE_STR : type_named(type);
     if (record->type == KV_TYPE_ANY)
         return reject(source, record->place, "unknown type '%s'; use " TYPE_NAMES, KVWIRE_ESCAPED(type));
 
@@ -153,17 +158,16 @@ enum status settle_value(const struct source *source, struct record *record)
     return STATUS_DONE;
 }
 
-static enum status spell_key(struct source *source, struct record *record, const char *space,
-                             const char *name)
+static enum status spell_key(struct source *source, struct record *record, const char *ns, const char *name)
 {
     struct kvwire_buffer whole = {0};
     struct kvwire_key key;
     const char *problem = NULL;
-    if (!space && !strchr(name, '/'))
-        space = use_space(source, KVWIRE_DEFAULT_NAMESPACE);
-    if (space) {
-        kvwire_namespace_check(space, &problem);
-        kvwire_buffer_append_text(&whole, space);
+    if (!ns && !strchr(name, '/'))
+        ns = use_ns(source, KVWIRE_DEFAULT_NAMESPACE);
+    if (ns) {
+        kvwire_namespace_check(ns, &problem);
+        kvwire_buffer_append_text(&whole, ns);
         kvwire_buffer_append_char(&whole, '/');
     }
     kvwire_buffer_append_text(&whole, name);
@@ -178,10 +182,10 @@ static enum status spell_key(struct source *source, struct record *record, const
     return status;
 }
 
-enum status add_record(struct source *source, struct record record, const char *space, const char *key,
+enum status add_record(struct source *source, struct record record, const char *ns, const char *key,
                        const void *value, size_t size)
 {
-    enum status status = spell_key(source, &record, space, key);
+    enum status status = spell_key(source, &record, ns, key);
     if (status)
         return status;
     record.value = copy_bytes(value, size);
@@ -194,5 +198,15 @@ enum status add_record(struct source *source, struct record record, const char *
     /* A guess is settled once the entry in the store is known. */
     status = record.type_is_guess ? STATUS_DONE : settle_value(source, &record);
     records_add(&source->records, &record);
+    return status;
+}
+
+enum status add_variable(struct source *source, size_t place, const char *ns, const char *name,
+                         size_t name_size, const char *value, size_t size)
+{
+    struct record record = {.type = KV_TYPE_STR, .type_is_guess = true, .place = place};
+    char *key = copy_bytes(name, name_size);
+    enum status status = add_record(source, record, use_ns(source, ns), key, value, size);
+    free(key);
     return status;
 }

@@ -1,120 +1,21 @@
 #include "kvctl/formats/table.h"
 
-#include <stdlib.h>
 #include <string.h>
 
+#include "kvctl/formats/cells.h"
 #include "wire/text.h"
 
 #define TITLE_LINES_MAX 100
 #define ABSENT SIZE_MAX
-#define NO_BREAK_SPACE "\xC2\xA0"
-
-struct raw_cell {
-    char *text;
-    char *trimmed;
-    bool padded;
-};
+#define KEY_COLUMN 0
 
 struct table {
-    const char *at;
-    size_t line; /* of `at` */
-    char delimiter;
+    struct cell_reader reader;
     size_t positions[COLUMNS_MAX];
     size_t header_size;
     bool header_padded;
-    /* The row last read: */
-    struct raw_cell *cells;
-    size_t count;
-    const char *problem;
+    bool header_quoted;
 };
-
-static void drop_row(struct table *table)
-{
-    for (size_t i = 0; i < table->count; i++) {
-        free(table->cells[i].text);
-        free(table->cells[i].trimmed);
-    }
-    free(table->cells);
-    table->cells = NULL;
-    table->count = 0;
-    table->problem = NULL;
-}
-
-static size_t blank_size(const struct table *table, const char *text)
-{
-    if (*text == ' ' || (*text == '\t' && table->delimiter != '\t'))
-        return 1;
-    return strncmp(text, NO_BREAK_SPACE, 2) == 0 ? 2 : 0;
-}
-
-static bool skip_blanks(struct table *table)
-{
-    const char *start = table->at;
-    while (blank_size(table, table->at))
-        table->at += blank_size(table, table->at);
-    return table->at > start;
-}
-
-static bool at_cell_end(const struct table *table)
-{
-    return *table->at == table->delimiter || *table->at == '\n' || *table->at == '\0';
-}
-
-static void read_quoted(struct table *table, struct raw_cell *cell)
-{
-    struct kvwire_buffer text = {0};
-    for (table->at++; *table->at && (*table->at != '"' || table->at[1] == '"'); table->at++) {
-        table->at += *table->at == '"';
-        table->line += *table->at == '\n';
-        kvwire_buffer_append_char(&text, *table->at);
-    }
-    if (*table->at)
-        table->at++;
-    else
-        table->problem = "a quote is never closed";
-    cell->padded |= skip_blanks(table);
-    if (!at_cell_end(table))
-        table->problem = "text follows a closing quote; a quote inside quotes is written twice";
-    cell->text = need_buffer(&text);
-    cell->trimmed = copy_bytes(text.data, text.size);
-}
-
-static void read_cell(struct table *table, struct raw_cell *cell)
-{
-    const char *start = table->at;
-    cell->padded = skip_blanks(table);
-    if (*table->at == '"') {
-        read_quoted(table, cell);
-        return;
-    }
-    const char *first = table->at;
-    const char *last = first;
-    while (!at_cell_end(table))
-        if (!skip_blanks(table))
-            last = ++table->at;
-    cell->padded |= last != table->at;
-    cell->text = copy_bytes(start, (size_t)(table->at - start));
-    cell->trimmed = copy_bytes(first, (size_t)(last - first));
-}
-
-static void skip_line(struct table *table)
-{
-    table->at += strcspn(table->at, "\n");
-    table->at += *table->at == '\n';
-    table->line++;
-}
-
-static void read_row(struct table *table)
-{
-    drop_row(table);
-    for (;; table->at++) {
-        table->cells = grow_array(table->cells, table->count, sizeof *table->cells);
-        read_cell(table, &table->cells[table->count++]);
-        if (table->problem || *table->at != table->delimiter)
-            break;
-    }
-    skip_line(table);
-}
 
 static bool is_heading(const char *text, const char *heading)
 {
@@ -127,32 +28,34 @@ static bool take_as_header(struct table *table, const struct table_layout *layou
 {
     for (size_t column = 0; column < COLUMNS_MAX; column++) {
         table->positions[column] = ABSENT;
-        for (size_t i = table->count; i-- > 0;)
-            if (is_heading(table->cells[i].trimmed, layout->headings[column]))
+        for (size_t i = table->reader.count; i-- > 0;)
+            if (is_heading(table->reader.cells[i].trimmed, layout->headings[column]))
                 table->positions[column] = i;
         if (column < layout->required && table->positions[column] == ABSENT)
             return false;
     }
-    table->header_size = table->count;
-    while (table->header_size > 0 && !table->cells[table->header_size - 1].trimmed[0])
+    table->header_size = table->reader.count;
+    while (table->header_size > 0 && !table->reader.cells[table->header_size - 1].trimmed[0])
         table->header_size--;
-    for (size_t i = 0; i < table->count; i++)
-        table->header_padded |= table->cells[i].padded;
-    return !table->problem;
+    for (size_t i = 0; i < table->reader.count; i++)
+        table->header_padded |= table->reader.cells[i].padded;
+    table->header_quoted = table->reader.cells[0].quoted;
+    return !table->reader.problem;
 }
 
 /* Leaves the header as the row last read. */
 static bool find_header(struct table *table, const struct table_layout *layout)
 {
-    for (; *table->at && table->line <= TITLE_LINES_MAX; skip_line(table)) {
-        for (const char *delimiter = ",;\t|"; *delimiter && *table->at != '#'; delimiter++) {
-            struct table attempt = {.at = table->at, .line = table->line, .delimiter = *delimiter};
-            read_row(&attempt);
+    for (; *table->reader.at && table->reader.line <= TITLE_LINES_MAX; skip_line(&table->reader)) {
+        for (const char *delimiter = ",;\t|"; *delimiter && *table->reader.at != '#'; delimiter++) {
+            struct table attempt = {
+                .reader = {.at = table->reader.at, .line = table->reader.line, .delimiter = *delimiter}};
+            read_row(&attempt.reader);
             if (take_as_header(&attempt, layout)) {
                 *table = attempt;
                 return true;
             }
-            drop_row(&attempt);
+            drop_row(&attempt.reader);
         }
     }
     return false;
@@ -160,9 +63,9 @@ static bool find_header(struct table *table, const struct table_layout *layout)
 
 bool has_header(const char *text, const struct table_layout *layout)
 {
-    struct table table = {.at = text, .line = 1};
+    struct table table = {.reader = {.at = text, .line = 1}};
     bool found = find_header(&table, layout);
-    drop_row(&table);
+    drop_row(&table.reader);
     return found;
 }
 
@@ -170,15 +73,15 @@ static enum status check_header(const struct source *source, const struct table 
                                 const struct table_layout *layout)
 {
     for (size_t i = 0; i < table->header_size; i++) {
-        const char *heading = table->cells[i].trimmed;
+        const char *heading = table->reader.cells[i].trimmed;
         size_t column = 0;
         while (column < COLUMNS_MAX && !is_heading(heading, layout->headings[column]))
             column++;
         if (column == COLUMNS_MAX && heading[0])
-            remark(source, table->line - 1, "the column '%s' is not known, and is left out",
+            remark(source, table->reader.line - 1, "the column '%s' is not known, and is left out",
                    KVWIRE_ESCAPED(heading));
         else if (column < COLUMNS_MAX && table->positions[column] != i)
-            return reject(source, table->line - 1, "duplicate column '%s'; keep one of them",
+            return reject(source, table->reader.line - 1, "duplicate column '%s'; keep one of them",
                           KVWIRE_ESCAPED(heading));
     }
     return STATUS_DONE;
@@ -188,65 +91,106 @@ static enum status check_header(const struct source *source, const struct table 
 static void check_title(const struct source *source, const struct table *header)
 {
     const char *at = source->content.data;
-    for (size_t line = 1; line < header->line - 1; line++) {
+    for (size_t line = 1; line < header->reader.line - 1; line++) {
         const char *end = strchrnul(at, '\n');
-        const char *delimiter = memchr(at, header->delimiter, (size_t)(end - at));
-        const char fillers[] = {header->delimiter, ' ', '"', '\0'};
+        const char *delimiter = memchr(at, header->reader.delimiter, (size_t)(end - at));
+        const char fillers[] = {header->reader.delimiter, ' ', '"', '\0'};
         if (*at != '#' && delimiter && delimiter + strspn(delimiter, fillers) < end)
             remark(source, line, "this is above the header, and is left out as a title");
         at = end + (*end != '\0');
     }
 }
 
-static enum status take_row(struct source *source, const struct table *table, size_t line,
-                            const struct table_layout *layout, void *context)
+static struct row arrange_row(const struct table *table, size_t line, const struct table_layout *layout)
 {
-    if (table->problem)
-        return reject(source, line, "%s", table->problem);
     struct row row = {.line = line, .padded = table->header_padded};
-    bool blank = true;
-    bool repeats_header = true;
     for (size_t column = 0; column < COLUMNS_MAX; column++) {
         size_t position = table->positions[column];
-        const struct raw_cell *cell = position < table->count ? &table->cells[position] : NULL;
+        const struct raw_cell *cell = position < table->reader.count ? &table->reader.cells[position] : NULL;
         row.cells[column] = cell ? (struct cell){cell->text, cell->trimmed} : (struct cell){"", ""};
         row.padded |= cell && cell->padded && column != layout->value_column;
-        blank &= !row.cells[column].trimmed[0];
-        repeats_header &=
-            column >= layout->required || is_heading(row.cells[column].trimmed, layout->headings[column]);
     }
-    /* A spreadsheet puts quotes round a comment that needs them. */
-    if (repeats_header || row.cells[0].trimmed[0] == '#')
+    if (table->positions[layout->value_column] >= table->reader.count)
+        row.cells[layout->value_column] = (struct cell){NULL, NULL};
+    return row;
+}
+
+static bool is_blank(const struct row *row)
+{
+    for (size_t column = 0; column < COLUMNS_MAX; column++)
+        if (row->cells[column].trimmed && row->cells[column].trimmed[0])
+            return false;
+    return true;
+}
+
+static bool repeats_header(const struct row *row, const struct table_layout *layout)
+{
+    for (size_t column = 0; column < layout->required; column++)
+        if (!row->cells[column].trimmed || !is_heading(row->cells[column].trimmed, layout->headings[column]))
+            return false;
+    return true;
+}
+
+/* A # at the start of the line or of the key makes a comment, in quotes too: a spreadsheet adds those. But a
+ * colour or a key may start so as well, and so no filled row goes unmentioned unless it is plainly put out of
+ * use. */
+static bool is_comment(const struct source *source, const struct table *table, const struct row *row,
+                       const struct table_layout *layout)
+{
+    const struct raw_cell *first = &table->reader.cells[0];
+    const char *key = row->cells[KEY_COLUMN].trimmed;
+    bool marks_line = first->text[0] == '#' && !first->quoted;
+    if (!marks_line && key[0] != '#')
+        return first->trimmed[0] == '#' && !key[0];
+    if (table->reader.problem || !key[0] || !layout->is_filled(row))
+        return true;
+    size_t position = table->positions[KEY_COLUMN];
+    const struct raw_cell *marked = marks_line ? first : &table->reader.cells[position];
+    if (marked->quoted && !table->header_quoted && !strpbrk(key, " \t\n\",;|"))
+        return false;
+    if (marked->quoted || position != 0)
+        remark(source, row->line,
+               "this row is left out as a comment; if its # is data, put quotes round that cell alone");
+    return true;
+}
+
+static enum status take_row(struct source *source, struct table *table, const struct table_layout *layout,
+                            void *context)
+{
+    struct cell_reader *reader = &table->reader;
+    const char *start = reader->at;
+    size_t line = reader->line;
+    read_row(reader);
+    struct row row = arrange_row(table, line, layout);
+    if (reader->problem && *start != '#')
+        return reject(source, line, "%s", reader->problem);
+    if (repeats_header(&row, layout) || is_comment(source, table, &row, layout)) {
+        /* A quote in a comment opens nothing. */
+        if (*start == '#') {
+            reader->at = start;
+            reader->line = line;
+            skip_line(reader);
+        }
         return STATUS_DONE;
-    for (size_t i = table->header_size; i < table->count; i++)
-        if (table->cells[i].trimmed[0])
+    }
+    for (size_t i = table->header_size; i < reader->count; i++)
+        if (reader->cells[i].trimmed[0])
             return reject(source, line,
                           "the row has more cells than the header; put quotes round a value that holds '%s'",
-                          KVWIRE_ESCAPED(((char[]){table->delimiter, '\0'})));
-    if (blank)
-        return STATUS_DONE;
-    if (table->positions[layout->value_column] >= table->count)
-        row.cells[layout->value_column] = (struct cell){NULL, NULL};
-    return layout->take_row(source, &row, context);
+                          KVWIRE_ESCAPED(((char[]){reader->delimiter, '\0'})));
+    return is_blank(&row) ? STATUS_DONE : layout->take_row(source, &row, context);
 }
 
 enum status read_table(struct source *source, const struct table_layout *layout, void *context)
 {
-    struct table table = {.at = source->content.data, .line = 1};
+    struct table table = {.reader = {.at = source->content.data, .line = 1}};
     if (!find_header(&table, layout))
         return reject(source, WHOLE_FILE, "no header row; it needs the columns %s",
                       layout->required > 2 ? "key, type, encoding and value" : "key and value");
     check_title(source, &table);
     enum status status = check_header(source, &table, layout);
-    while (!status && *table.at) {
-        size_t line = table.line;
-        if (*table.at == '#') {
-            skip_line(&table);
-            continue;
-        }
-        read_row(&table);
-        status = take_row(source, &table, line, layout, context);
-    }
-    drop_row(&table);
+    while (!status && *table.reader.at)
+        status = take_row(source, &table, layout, context);
+    drop_row(&table.reader);
     return status;
 }

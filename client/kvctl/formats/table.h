@@ -22,6 +22,8 @@ struct table_layout {
     const char *headings[COLUMNS_MAX]; /* the first is "key" */
     size_t required;                   /* so many of them, from the first */
     size_t value_column;
+    /* Whether a row with a key has what an entry needs. A comment with separators in it does not. */
+    bool (*is_filled)(const struct row *row);
     enum status (*take_row)(struct source *source, const struct row *row, void *context);
 };
 
