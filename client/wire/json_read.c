@@ -20,6 +20,7 @@ struct builder {
     const char *name; /* of the member whose value comes next */
     json_object *open[KVWIRE_DEPTH_MAX];
     size_t memory;
+    bool takes_unsigned;
 };
 
 static int refuse(struct builder *builder, int error, const char *problem)
@@ -47,6 +48,7 @@ static int make_node(struct builder *builder, enum kvwire_token token, json_obje
         return result;
 
     int64_t integer;
+    uint64_t large;
     double real;
     switch (token) {
     case KVWIRE_TOKEN_OBJECT:
@@ -59,9 +61,14 @@ static int make_node(struct builder *builder, enum kvwire_token token, json_obje
         *node = json_object_new_string_len(text, (int)builder->scanner.size);
         break;
     case KVWIRE_TOKEN_INTEGER:
-        if (kvwire_int_parse(text, INT64_MIN, INT64_MAX, &integer) < 0)
-            return refuse(builder, -EINVAL, "an integer is out of the signed 64-bit range");
-        *node = json_object_new_int64(integer);
+        if (kvwire_int_parse(text, INT64_MIN, INT64_MAX, &integer) == 0)
+            *node = json_object_new_int64(integer);
+        else if (kvwire_uint_parse(text, UINT64_MAX, &large) == 0 && builder->takes_unsigned)
+            *node = json_object_new_uint64(large);
+        else
+            return refuse(builder, -EINVAL,
+                          builder->takes_unsigned ? "an integer does not fit in 64 bits"
+                                                  : "an integer is out of the signed 64-bit range");
         break;
     case KVWIRE_TOKEN_REAL:
         if (kvwire_double_parse(text, &real) < 0)
@@ -129,10 +136,12 @@ static int build(struct builder *builder)
     return result < 0 ? result : kvwire_scan(scanner);
 }
 
-int kvwire_json_read(const char *text, size_t size, json_object **tree, struct kvwire_json_error *error)
+static int read_tree(const char *text, size_t size, bool takes_unsigned, json_object **tree,
+                     struct kvwire_json_error *error)
 {
     char *room = malloc(KVWIRE_SCAN_ROOM(size));
-    struct builder builder = {.scanner = {.at = text, .end = text + size, .room = room}};
+    struct builder builder = {.scanner = {.at = text, .end = text + size, .room = room},
+                              .takes_unsigned = takes_unsigned};
     int result = room ? build(&builder) : -ENOMEM;
     free(room);
     if (result >= 0) {
@@ -148,4 +157,14 @@ int kvwire_json_read(const char *text, size_t size, json_object **tree, struct k
         .limit = builder.memory > KVWIRE_TREE_MEMORY_MAX ? KVWIRE_TREE_MEMORY_MAX : KVWIRE_DEPTH_MAX,
     };
     return result;
+}
+
+int kvwire_json_read(const char *text, size_t size, json_object **tree, struct kvwire_json_error *error)
+{
+    return read_tree(text, size, false, tree, error);
+}
+
+int kvwire_json_read_wide(const char *text, size_t size, json_object **tree, struct kvwire_json_error *error)
+{
+    return read_tree(text, size, true, tree, error);
 }

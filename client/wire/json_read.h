@@ -22,3 +22,5 @@ struct kvwire_json_error {
 
 /* The text must be one object. Returns 0, -EINVAL, -E2BIG or -ENOMEM. End `*tree` with json_object_put(). */
 int kvwire_json_read(const char *text, size_t size, json_object **tree, struct kvwire_json_error *error);
+/* The same, but an integer may also be a uint64_t. */
+int kvwire_json_read_wide(const char *text, size_t size, json_object **tree, struct kvwire_json_error *error);
