@@ -11,9 +11,9 @@ endforeach
 
 # All but main(), so that the fuzzers can link the file formats.
 kvctl_core = static_library('kvctl', import_export_sources,
-  'kvctl/commands.c', 'kvctl/input.c', 'kvctl/options.c', 'kvctl/output.c', 'kvctl/read_commands.c',
-  'kvctl/report.c', 'kvctl/session.c', 'kvctl/snapshot.c', 'kvctl/stats.c', 'kvctl/suggest.c',
-  'kvctl/write_commands.c',
+  'kvctl/commands.c', 'kvctl/get.c', 'kvctl/input.c', 'kvctl/list.c', 'kvctl/long_work.c', 'kvctl/options.c',
+  'kvctl/output.c', 'kvctl/report.c', 'kvctl/search.c', 'kvctl/session.c', 'kvctl/snapshot.c', 'kvctl/stats.c',
+  'kvctl/suggest.c', 'kvctl/trial.c', 'kvctl/value.c', 'kvctl/write_commands.c',
   include_directories: [client_include, public_include])
 
 # The library is linked statically: each shared object that has to be loaded slows every command.

@@ -8,47 +8,80 @@
     (WITH(NAMESPACE) | WITH(PREFIX) | WITH(GLOB) | WITH(MASK) | WITH(PATTERN) | WITH(TAG) | WITH(TYPE) | \
      WITH(ONLY_IMMORTAL) | WITH(VALUE))
 
+#define PATTERN_DETAILS "A PATTERN is a glob on whole keys; --prefix and --glob see only the name.\n"
+#define TRIAL_DETAILS                                                                    \
+    "set and batch begin a trial with --revert-after. TRIAL is the id that they print\n" \
+    "with --json; without it, whichever is open is meant. Too late is exit status 1.\n"
+
 const struct command command_table[] = {
-    {"get", "KEY", 1, 1, WITH(TYPE) | WITH(DEFAULT) | WITH(AS_HEX) | WITH(AS_BASE64), .only_reads = true,
-     .run = run_get, .summary = "print a value",
+    {"get", "KEY...", 1, OPERANDS_MAX,
+     WITH(TYPE) | WITH(DEFAULT) | WITH(AS_HEX) | WITH(AS_BASE64) | WITH(RAW), .only_reads = true,
+     .run = run_get, .summary = "print a value, or several from one moment",
      .details = "Text and numbers end in a newline. A blob comes as its exact bytes, or as hex on\n"
-                "a terminal. With --type, an entry of another type is an error.\n",
+                "a terminal. With --type, an entry of another type is an error.\n"
+                "Several keys give a line each, with bytes as hex; or nothing, if one is missing.\n",
      .examples = "kvctl get wifi/ssid\n"
                  "kvctl get wifi/channel --type u32 --default 1\n"
+                 "kvctl get wifi/ssid wifi/channel\n"
                  "kvctl --json get wifi/ssid\n"},
+    {"exists", "KEY", 1, 1, 0, .only_reads = true, .run = run_exists,
+     .summary = "exit with 0 if a key has a value, and with 1 if not",
+     .examples = "if kvctl exists wifi/ssid; then echo configured; fi\n"},
     {"set", "KEY VALUE", 1, 2, SET_OPTIONS | WITH(REVERT_AFTER), .run = run_set, .summary = "store a value",
      .details = "Without --type an entry keeps its type, and a new one is a str, or a blob if it\n"
                 "is given as bytes. Put -- before a value that starts with two dashes.\n",
      .examples = "kvctl set wifi/ssid 'Workshop, 2nd floor'\n"
                  "kvctl set wifi/channel 6 --type u32\n"
+                 "echo 'a secret' | kvctl set wifi/psk --stdin\n"
                  "kvctl set factory/mac --hex 02:00:00:a1:b2:c3 --immortal\n"},
-    {"delete", "KEY", 1, 1, WITH(IF_VERSION), .run = run_delete,
-     .summary = "remove an entry, even an immortal one", .examples = "kvctl delete wifi/ssid\n"},
-    {"search", "", 0, 0, FILTER_OPTIONS | WITH(AFTER) | WITH(LIMIT), .only_reads = true, .run = run_search,
-     .summary = "print the keys that match, in order of writing",
-     .details = "With --json it prints whole entries, with their values and versions.\n",
-     .examples = "kvctl search --namespace wifi --glob 'ch*'\n"
+    {"delete", "KEY", 0, 1, WITH(IF_VERSION) | WITH(IF_EXISTS) | WITH(MATCHING), .run = run_delete,
+     .summary = "remove an entry, even an immortal one",
+     .examples = "kvctl delete wifi/ssid\n"
+                 "kvctl delete wifi/psk --if-exists\n"
+                 "kvctl delete --matching 'wifi/*'\n"},
+    {"rename", "OLD NEW", 2, 2, WITH(IF_ABSENT), .run = run_rename,
+     .summary = "move an entry to another key, atomically",
+     .details = "It keeps its type, tag and immortality, and replaces what NEW held.\n",
+     .examples = "kvctl rename wifi/ssid wlan0/ssid\n"},
+    {"search", "[PATTERN]", 0, 1, FILTER_OPTIONS | WITH(WITH_DEFAULTS) | WITH(AFTER) | WITH(LIMIT),
+     .only_reads = true, .run = run_search, .summary = "print the keys that match, in order of writing",
+     .details = PATTERN_DETAILS "With --json it prints whole entries, with their values and versions.\n",
+     .examples = "kvctl search 'wifi/*'\n"
                  "kvctl search --namespace mesh --mask 0xff00 --pattern 0x1000\n"},
-    {"list", "[NAMESPACE]", 0, 1, 0, .only_reads = true, .run = run_list,
+    {"list", "[NAMESPACE | PATTERN]", 0, 1, 0, .only_reads = true, .run = run_list,
      .summary = "print a sorted table of keys, types and values",
+     .details = "A value is followed by (default), (on trial) or (doubtful) if it is so.\n",
      .examples = "kvctl list\n"
-                 "kvctl list wifi\n"},
-    {"namespaces", "", 0, 0, 0, .only_reads = true, .run = run_namespaces,
-     .summary = "print each namespace's entries, bytes, quota and last handle",
-     .examples = "kvctl namespaces\n"},
+                 "kvctl list wifi\n"
+                 "kvctl list '*/ssid'\n"},
+    {"namespaces", "", 0, 0, WITH(ALL), .only_reads = true, .run = run_namespaces,
+     .summary = "print each namespace's entries, bytes, quota, last handle and wear",
+     .details = "PROGRAMMED is what it has made the flash program since kvd started.\n",
+     .examples = "kvctl namespaces --all\n"},
     {"append", "NAMESPACE VALUE", 1, 2, VALUE_OPTIONS | WITH(TYPE) | WITH(TAG), .run = run_append,
      .summary = "store a value under a new handle, and print its key",
      .examples = "kvctl append events 'door opened' --tag 2\n"
                  "kvctl append bonds --hex 00112233\n"},
     {"incr", "KEY [BY]", 1, 2, 0, .run = run_incr, .summary = "add to an integer, and print the result",
-     .details = "BY is 1 unless given. A missing key starts as an i64 0. Overflow is an error.\n",
+     .details = "BY is 1 unless given. A missing key starts as its default, or as an i64 0.\n"
+                "Decimal text counts too, and stays text. Overflow is an error.\n",
      .examples = "kvctl incr system/boots\n"
                  "kvctl incr shop/credit -5\n"},
     {"immortalize", "KEY", 1, 1, 0, .run = run_immortalize,
      .summary = "let an entry survive factory-reset and clear",
      .examples = "kvctl immortalize wifi/channel\n"},
-    {"clear", "NAMESPACE", 1, 1, 0, .run = run_clear, .summary = "delete a namespace's mortal entries",
-     .examples = "kvctl clear wifi\n"},
+    {"clear", "NAMESPACE", 1, 1, WITH(FORGET), .run = run_clear,
+     .summary = "delete a namespace's mortal entries",
+     .examples = "kvctl clear wifi\n"
+                 "kvctl clear job-1041 --forget\n"},
+    {"confirm", "[TRIAL]", 0, 1, 0, .run = run_confirm, .summary = "keep the change that is on trial",
+     .details = TRIAL_DETAILS,
+     .examples = "kvctl set net/ip 10.0.0.7 --revert-after 60\n"
+                 "kvctl confirm\n"},
+    {"revert", "[TRIAL]", 0, 1, 0, .run = run_revert, .summary = "undo the change that is on trial, now",
+     .details = TRIAL_DETAILS,
+     .examples = "kvctl set net/ip 10.0.0.8 --revert-after 60\n"
+                 "kvctl revert\n"},
     {"factory-reset", "", 0, 0, WITH(YES) | WITH(NO_LOCK), .run = run_factory_reset,
      .summary = "delete and erase all mortal entries",
      .details = "Afterwards the store takes no writes until kvd restarts.\n",
@@ -62,26 +95,29 @@ const struct command command_table[] = {
                 "  expect KEY VERSION, where 0 means absent\n",
      .examples = "printf '%s\\n' 'expect net/ip 0' 'set net/ip 10.0.0.2' 'set net/bits 24 --type u8' | kvctl "
                  "batch\n"},
-    {"watch", "", 0, 0, FILTER_OPTIONS | WITH(EVENT_COUNT) | WITH(READY), .only_reads = true,
-     .run = run_watch, .summary = "print changes as they reach the flash",
+    {"watch", "[PATTERN]", 0, 1, FILTER_OPTIONS | WITH(EVENT_COUNT) | WITH(READY), .only_reads = true,
+     .run = run_watch, .summary = "print changes as they happen",
      .details = "A line is 'set KEY VALUE', 'delete KEY' or 'reset', with tabs between the fields.\n"
-                "Control characters and backslashes are escaped, and bytes are hex.\n",
-     .examples = "kvctl watch --namespace wifi --count 1\n"},
+                "Control characters and backslashes are escaped, and bytes are hex.\n"
+                "With --json, the last event of each commit has \"last\":true.\n" PATTERN_DETAILS,
+     .examples = "kvctl watch 'wifi/*' --count 1\n"},
     {"stats", "", 0, 0, WITH(BLOCKS), .only_reads = true, .run = run_stats,
      .summary = "print space, wear and health",
      .examples = "kvctl stats --blocks\n"
                  "kvctl --json stats\n"},
     {"export", "", 0, 0, WITH(NAMESPACE) | WITH(FORMAT) | WITH(MORTAL), .only_reads = true, .run = run_export,
      .summary = "print one consistent snapshot",
-     .details = "Formats: json (the default), csv for spreadsheets, env for eval in sh.\n",
+     .details = "Formats: json (the default), csv for spreadsheets, env for eval in sh,\n"
+                "systemd for EnvironmentFile=. Defaults and changes on trial are left out.\n",
      .examples = "kvctl export > backup.json\n"
                  "eval \"$(kvctl export --namespace wifi --format env)\"; echo \"$KV_WIFI_SSID\"\n"},
     {"import", "FILE", 1, 1,
      WITH(FORMAT) | WITH(INTO_NAMESPACE) | WITH(IF_ABSENT) | WITH(MAKE_IMMORTAL) | WITH(RETYPE) |
          WITH(DRY_RUN) | WITH(IN_PARTS) | WITH(REPLACE),
      .run = run_import, .summary = "check a file whole, then store it in one commit",
-     .details = "Formats: json, csv, nvs-csv, nvs-image and uboot-env, told from the content.\n"
-                "FILE may be - for standard input.\n",
+     .details = "Formats: json, csv, ini, env (sh), uci, nvs-csv, nvs-image, grub-env, and uboot-env\n"
+                "(any of uboot-image, uboot-text, uboot-source and uboot-console). Without --format\n"
+                "it is told from the content. FILE may be - for standard input.\n",
      .examples = "kvctl import backup.json --dry-run\n"
                  "echo '{\"wifi\": {\"ssid\": \"home\", \"channel\": 6}}' | kvctl import - --if-absent\n"},
     {.name = NULL},
@@ -118,8 +154,8 @@ static void print_overview(void)
     print_examples("kvctl set wifi/ssid home\nkvctl get wifi/ssid\nkvctl set --help\n");
     puts("\nExit status:\n"
          "  0 done                                4 type or version mismatch\n"
-         "  1 no such key                         5 no space, or over quota\n"
-         "  2 bad usage, key, value, file or size 6 denied, read-only or locked down\n"
+         "  1 no such key or trial                5 no space, or over quota or write rate\n"
+         "  2 bad usage, key, value, file or size 6 denied, read-only, locked or on trial\n"
          "  3 kvd or the store cannot be reached  7 damage, or flash failure");
 }
 

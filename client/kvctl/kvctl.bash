@@ -17,6 +17,11 @@ _kvctl_offer() {
     done
 }
 
+# With the defaults, unless kvd is too old to have any.
+_kvctl_keys() {
+    "${kvctl[@]}" search --with-defaults 2>/dev/null || (($? != 2)) || "${kvctl[@]}" search 2>/dev/null
+}
+
 _kvctl() {
     local typed=${COMP_WORDS[COMP_CWORD]} previous=${COMP_WORDS[COMP_CWORD - 1]}
     local kvctl=("${COMP_WORDS[0]}" --timeout 2) command='' operands=0 private='' help word i
@@ -48,15 +53,16 @@ _kvctl() {
         case $kind in
         0) sed -n '/^Commands:/,/^$/s/^  \([a-z-]*\) .*/\1/p' <<<"$help" ;;
         options) sed -n 's/^  \(--[a-z0-9-]*\) .*/\1/p' <<<"$help" ;;
-        get0 | set0 | delete0 | incr0 | immortalize0) "${kvctl[@]}" search 2>/dev/null ;;
-        list0 | clear0 | append0 | --namespace) "${kvctl[@]}" search 2>/dev/null | cut -d/ -f1 | sort -u ;;
+        get[0-9]* | exists0 | set0 | incr0 | immortalize0 | search0 | watch0) _kvctl_keys ;;
+        delete0 | rename[01] | --matching) "${kvctl[@]}" search 2>/dev/null ;;
+        list0 | clear0 | append0 | --namespace) _kvctl_keys | cut -d/ -f1 | sort -u ;;
         --type) printf '%s\n' {u,i}{8,16,32,64} f64 bool str blob bits ;;
-        --format) [[ $command == export ]] && printf '%s\n' json csv env ||
-            printf '%s\n' json csv nvs-csv nvs-image uboot-env ;;
+        --format) [[ $command == export ]] && printf '%s\n' json csv env systemd ||
+            printf '%s\n' json csv ini env uci nvs-{csv,image} uboot-{env,image,text,source,console} grub-env ;;
         esac
     )
     case $kind in
-    import0 | --file | --key-file | --socket | --store) compopt -o default 2>/dev/null ;;
+    import0 | --file | --key-file | --defaults | --socket | --store) compopt -o default 2>/dev/null ;;
     esac
     return 0
 }

@@ -1,5 +1,6 @@
 #include "kvctl/options.h"
 
+#include <ctype.h>
 #include <inttypes.h>
 #include <stdio.h>
 #include <string.h>
@@ -18,14 +19,17 @@
 const struct option_info option_table[OPTION_END] = {
     [OPTION_AREA] = TEXT("area", "NAME", "the kvd at /run/kvd/NAME.sock (default: kv)"),
     [OPTION_SOCKET] = TEXT("socket", "PATH", "the kvd at PATH (default: $KV_SOCKET)"),
-    [OPTION_STORE] = TEXT("store", "STORE", "a private kvd on an image, /dev/mtdN or mtd:LABEL"),
+    [OPTION_STORE] = TEXT("store", "STORE", "a private kvd on an image, a device or mtd:LABEL"),
     [OPTION_KEY_FILE] = TEXT("key-file", "FILE", "the key of an encrypted --store"),
+    [OPTION_DEFAULTS] = TEXT("defaults", "PATH", "the firmware's defaults and limits, for a --store"),
     [OPTION_TIMEOUT] = {"timeout", "SECONDS", "how long to wait for kvd (default: 30; 0: for ever)", 0,
                         86400},
+    [OPTION_WAIT] = FLAG("wait", "if kvd is not there yet, wait for it, up to the timeout"),
     [OPTION_JSON] = FLAG("json", "print JSON, one object a line"),
     [OPTION_HELP] = FLAG("help", "print this, or a command's options and examples"),
     [OPTION_VERSION] = FLAG("version", "print the version"),
     [OPTION_FILE] = TEXT("file", "FILE", "take the value from a file; - is standard input"),
+    [OPTION_STDIN] = FLAG("stdin", "take text from standard input, less one final newline"),
     [OPTION_FROM_HEX] = TEXT("hex", "HEX", "take the value as hex"),
     [OPTION_FROM_BASE64] = TEXT("base64", "BASE64", "take the value as base64"),
     [OPTION_NAMESPACE] = TEXT("namespace", "NS", "only this namespace"),
@@ -44,6 +48,8 @@ const struct option_info option_table[OPTION_END] = {
     [OPTION_DEFAULT] = TEXT("default", "VALUE", "print this if there is no such key"),
     [OPTION_AS_HEX] = FLAG("hex", "print bytes, text or an integer as hex"),
     [OPTION_AS_BASE64] = FLAG("base64", "print bytes or text as base64"),
+    [OPTION_RAW] = FLAG("raw", "add no newline"),
+    [OPTION_WITH_DEFAULTS] = FLAG("with-defaults", "also the defaults of keys that are not stored"),
     [OPTION_AFTER] = {"after", "VERSION", "only entries written after this version", 0, INT64_MAX},
     [OPTION_LIMIT] = {"limit", "N", "at most this many", 1, INT64_MAX},
     [OPTION_EVENT_COUNT] = {"count", "N", "stop after this many changes", 1, INT64_MAX},
@@ -60,7 +66,11 @@ const struct option_info option_table[OPTION_END] = {
     [OPTION_REPLACE] = FLAG("replace", "also delete the mortal entries that the file lacks"),
     [OPTION_MORTAL] = FLAG("mortal", "leave out the immortal entries"),
     [OPTION_REVERT_AFTER] = {"revert-after", "SECONDS", "only try it: undo it unless confirmed in time", 1,
-                             604800},
+                             KV_TRIAL_SECONDS_MAX},
+    [OPTION_IF_EXISTS] = FLAG("if-exists", "a missing key is no error"),
+    [OPTION_MATCHING] = TEXT("matching", "PATTERN", "in place of KEY, all mortal entries that match, at once"),
+    [OPTION_FORGET] = FLAG("forget", "also forget its handles, so that it takes no room"),
+    [OPTION_ALL] = FLAG("all", "add wear, and the empty ones; always so on a terminal"),
 };
 
 static bool is_among(uint64_t options, enum option option)
@@ -80,8 +90,10 @@ static enum status refuse_unknown(const struct arguments *arguments, const char 
                  : arguments->command ? arguments->command->name
                                       : "",
                  arguments->place[0] || arguments->command ? " " : "");
-    return complain(STATUS_BAD_INPUT, "%sunknown %s '%s%s'; %s", arguments->place, kind, dashes,
-                    KVWIRE_ESCAPED(suggestion->word), advice);
+    bool may_be_value = arguments->operand_count == 1 && is_among(arguments->command->options, OPTION_FILE);
+    return complain(STATUS_BAD_INPUT, "%sunknown %s '%s%s'; %s%s", arguments->place, kind, dashes,
+                    KVWIRE_ESCAPED(suggestion->word), advice,
+                    may_be_value ? " (if it is the value, put -- before it)" : "");
 }
 
 static enum status take_command(struct arguments *arguments, const struct command *commands, const char *word)
@@ -168,10 +180,20 @@ static enum status check_operands(const struct arguments *arguments)
     if (arguments->operand_count < command->operands_min)
         return complain(STATUS_BAD_INPUT, "%stoo few arguments: %s takes %s", arguments->place, command->name,
                         wanted);
-    if (arguments->operand_count > command->operands_max)
-        return complain(STATUS_BAD_INPUT, "%stoo many arguments: %s takes %s; quote what has spaces",
-                        arguments->place, command->name, wanted);
-    return STATUS_DONE;
+    if (arguments->operand_count <= command->operands_max)
+        return STATUS_DONE;
+    if (command->operands_max == OPERANDS_MAX)
+        return complain(STATUS_BAD_INPUT, "too many arguments: the limit is %d", OPERANDS_MAX);
+    return complain(
+        STATUS_BAD_INPUT, "%stoo many arguments: %s takes %s%s; quote what has spaces or wildcards",
+        arguments->place, command->name, wanted, strchr(arguments->operands[0], '=') ? ", with no =" : "");
+}
+
+/* Three dashes are a slip of the finger, and are refused as an unknown option. */
+static bool is_option(const char *word)
+{
+    size_t dashes = strspn(word, "-");
+    return (dashes == 2 || dashes == 3) && isalpha((unsigned char)word[dashes]);
 }
 
 enum status parse_arguments(struct arguments *arguments, const struct command *commands,
@@ -185,7 +207,7 @@ enum status parse_arguments(struct arguments *arguments, const struct command *c
             !options_ended && is_among(global_options, OPTION_HELP) && arguments->operand_count == 0;
         if (!options_ended && strcmp(*word, "--") == 0)
             options_ended = true;
-        else if (!options_ended && strncmp(*word, "--", 2) == 0)
+        else if (!options_ended && is_option(*word))
             status = take_option(arguments, global_options | (command ? command->options : 0), &word);
         else if (may_be_help && (strcmp(*word, "-h") == 0 || (!command && strcmp(*word, "help") == 0)))
             arguments->given[OPTION_HELP] = "";

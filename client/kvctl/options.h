@@ -9,12 +9,15 @@ enum option {
     OPTION_SOCKET,
     OPTION_STORE,
     OPTION_KEY_FILE,
+    OPTION_DEFAULTS,
     OPTION_TIMEOUT,
+    OPTION_WAIT,
     OPTION_JSON,
     OPTION_HELP,
     OPTION_VERSION,
     /* The rest belong to commands. */
     OPTION_FILE,
+    OPTION_STDIN,
     OPTION_FROM_HEX,
     OPTION_FROM_BASE64,
     OPTION_NAMESPACE,
@@ -32,6 +35,8 @@ enum option {
     OPTION_DEFAULT,
     OPTION_AS_HEX,
     OPTION_AS_BASE64,
+    OPTION_RAW,
+    OPTION_WITH_DEFAULTS,
     OPTION_AFTER,
     OPTION_LIMIT,
     OPTION_EVENT_COUNT,
@@ -48,8 +53,14 @@ enum option {
     OPTION_REPLACE,
     OPTION_MORTAL,
     OPTION_REVERT_AFTER,
+    OPTION_IF_EXISTS,
+    OPTION_MATCHING,
+    OPTION_FORGET,
+    OPTION_ALL,
     OPTION_END,
 };
+
+_Static_assert(OPTION_END <= 64, "a set of options is a uint64_t");
 
 #define WITH(name) (UINT64_C(1) << OPTION_##name)
 #define GLOBAL_OPTIONS (WITH(FILE) - 1)
@@ -81,7 +92,7 @@ struct command {
 /* Ends with a NULL name. */
 extern const struct command command_table[];
 
-#define OPERANDS_MAX 2
+#define OPERANDS_MAX KV_GET_MANY_MAX
 
 struct arguments {
     const struct command *command;
@@ -93,8 +104,8 @@ struct arguments {
     size_t operand_count;
 };
 
-/* `words` ends with NULL. Only a word that starts with two dashes is an option, so -5 is a value. `command`
- * stays NULL only if there is none among the words. */
+/* `words` ends with NULL. An option starts with dashes and a letter, so -5 and -----BEGIN are values.
+ * `command` stays NULL only if there is none among the words. */
 enum status parse_arguments(struct arguments *arguments, const struct command *commands,
                             uint64_t global_options, char *const *words);
 /* Complains if more than one of these was given. */

@@ -1,9 +1,11 @@
 #include "kvctl/output.h"
 
 #include <errno.h>
+#include <inttypes.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/param.h>
 #include <unistd.h>
 
 #include "wire/encoding.h"
@@ -65,6 +67,12 @@ void print_text(const char *text, size_t size)
     }
 }
 
+void print_line(const char *text)
+{
+    print_text(text, strlen(text));
+    putchar('\n');
+}
+
 static size_t count_characters(const char *text)
 {
     size_t count = 0;
@@ -120,6 +128,12 @@ void begin_entry_json(struct kvwire_buffer *out, const char *name, const struct 
     kvwire_json_bool(out, "immortal", entry->immortal);
     if (entry->damaged)
         kvwire_json_bool(out, "damaged", true);
+    if (entry->doubtful)
+        kvwire_json_bool(out, "doubtful", true);
+    if (entry->is_default)
+        kvwire_json_bool(out, "default", true);
+    if (entry->on_trial)
+        kvwire_json_bool(out, "trial", true);
 }
 
 void print_entry_json(const struct kv_entry *entry)
@@ -139,7 +153,36 @@ void put_record_json(struct kvwire_buffer *out, const struct record *record)
         kvwire_json_string(out, "value", record->value);
 }
 
+void print_deleted(uint64_t count, bool as_json)
+{
+    if (as_json)
+        printf("{\"deleted\":%" PRIu64 "}\n", count);
+    else
+        printf("deleted %" PRIu64 " %s\n", count, entries_word(count));
+}
+
 const char *entries_word(uint64_t count)
 {
     return count == 1 ? "entry" : "entries";
+}
+
+void print_cell(const char *text, size_t width)
+{
+    size_t used = print_escaped(text);
+    printf("%*s  ", used < width ? (int)(width - used) : 0, "");
+}
+
+int share(uint64_t part, uint64_t whole, int steps)
+{
+    return part >= whole ? steps * (part > 0) : (int)((double)part / (double)whole * steps);
+}
+
+const char *spell_bar(char text[BAR_SIZE], uint64_t part, uint64_t whole)
+{
+    int filled = MAX(share(part, whole, BAR_WIDTH), part > 0);
+    text[0] = '[';
+    for (int i = 0; i < BAR_WIDTH; i++)
+        text[1 + i] = i < filled ? '#' : '.';
+    snprintf(text + 1 + BAR_WIDTH, BAR_SIZE - 1 - BAR_WIDTH, "] %d%%", share(part, whole, 100));
+    return text;
 }

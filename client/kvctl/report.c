@@ -22,6 +22,7 @@ enum status status_of(int error)
 {
     switch (error) {
     case -ENOENT:
+    case -ESRCH:
         return STATUS_NOT_FOUND;
     case -EINVAL:
     case -E2BIG:
@@ -37,6 +38,7 @@ enum status status_of(int error)
     case -EACCES:
     case -EROFS:
     case -EPERM:
+    case -EBUSY:
         return STATUS_DENIED;
     case -EBADMSG:
     case -EIO:

@@ -19,6 +19,8 @@ enum status {
 
 /* Prints a line and returns `status`. Users' text must have been escaped. */
 enum status complain(enum status status, const char *format, ...) __attribute__((format(printf, 2, 3)));
+/* The same for a hint or a warning, after which the command goes on. */
+#define advise(...) ((void)complain(STATUS_DONE, __VA_ARGS__))
 /* For a negative errno from libkvclient. */
 enum status status_of(int error);
 

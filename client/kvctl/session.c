@@ -2,7 +2,6 @@
 
 #include <errno.h>
 #include <fcntl.h>
-#include <limits.h>
 #include <signal.h>
 #include <spawn.h>
 #include <stdio.h>
@@ -15,15 +14,15 @@
 #include "wire/protocol.h"
 #include "wire/text.h"
 
-static enum status refuse_connection(int error, const char *path, const char *area)
+static enum status refuse_connection(const struct session *session, int error)
 {
-    const char *shown = KVWIRE_ESCAPED(path);
+    const char *shown = KVWIRE_ESCAPED(session->socket);
     if (error == -EACCES)
         return complain(STATUS_UNREACHABLE, "no permission to open %s; run as root, or join the group kvd",
                         shown);
     if (error != -ECONNREFUSED)
         return complain(STATUS_UNREACHABLE, "cannot connect to %s: %s", shown, strerror(-error));
-    if (!area)
+    if (!session->area)
         return complain(STATUS_UNREACHABLE,
                         "no kvd is listening on %s; start one with 'kvd --store STORE --socket PATH', or use "
                         "'kvctl --store STORE'",
@@ -31,7 +30,7 @@ static enum status refuse_connection(int error, const char *path, const char *ar
     return complain(STATUS_UNREACHABLE,
                     "no kvd is listening on %s; start it with 'systemctl enable --now kvd@%s.socket', or use "
                     "--socket PATH or --store STORE",
-                    shown, KVWIRE_ESCAPED(area));
+                    shown, KVWIRE_ESCAPED(session->area));
 }
 
 static enum status connect_to_daemon(struct session *session, const struct arguments *arguments)
@@ -44,14 +43,14 @@ static enum status connect_to_daemon(struct session *session, const struct argum
         return complain(STATUS_BAD_INPUT, "--socket takes a path");
     if (!area && !path)
         path = getenv("KV_SOCKET");
-    char area_path[PATH_MAX];
-    if (!path || !path[0]) {
-        area = area ? area : KVWIRE_DEFAULT_AREA;
-        snprintf(area_path, sizeof area_path, KVWIRE_SOCKET_DIRECTORY "/%s.sock", area);
-        path = area_path;
+    if (path && path[0]) {
+        snprintf(session->socket, sizeof session->socket, "%s", path);
+    } else {
+        session->area = area ? area : KVWIRE_DEFAULT_AREA;
+        snprintf(session->socket, sizeof session->socket, KVWIRE_SOCKET_DIRECTORY "/%s.sock", session->area);
     }
-    int result = kv_connect(&session->client, path);
-    return result < 0 ? refuse_connection(result, path, area) : STATUS_DONE;
+    int result = kv_connect_later(&session->client, session->socket, arguments->given[OPTION_WAIT]);
+    return result < 0 ? refuse_connection(session, result) : STATUS_DONE;
 }
 
 /* Returns 0 or an errno, as posix_spawn() does. */
@@ -79,13 +78,17 @@ static enum status start_private_kvd(struct session *session, const struct argum
         return complain(STATUS_UNREACHABLE, "cannot make a socket for kvd: %s", strerror(errno));
     char fd[16];
     snprintf(fd, sizeof fd, "%d", ends[1]);
-    const char *words[9] = {"kvd", "--store", arguments->given[OPTION_STORE], "--connection-fd", fd};
+    const char *words[11] = {"kvd", "--store", arguments->given[OPTION_STORE], "--connection-fd", fd};
     size_t count = 5;
     if (arguments->command->only_reads || arguments->given[OPTION_DRY_RUN])
         words[count++] = "--read-only";
     if (arguments->given[OPTION_KEY_FILE]) {
         words[count++] = "--key-file";
-        words[count] = arguments->given[OPTION_KEY_FILE];
+        words[count++] = arguments->given[OPTION_KEY_FILE];
+    }
+    if (arguments->given[OPTION_DEFAULTS]) {
+        words[count++] = "--defaults";
+        words[count] = arguments->given[OPTION_DEFAULTS];
     }
 
     /* If our parent ignores it, kvd's exit status would be lost. */
@@ -111,6 +114,13 @@ enum status session_open(struct session *session, const struct arguments *argume
         return status;
     if (arguments->given[OPTION_KEY_FILE] && !arguments->given[OPTION_STORE])
         return complain(STATUS_BAD_INPUT, "--key-file goes with --store; a running kvd has its key already");
+    if (arguments->given[OPTION_DEFAULTS] && !arguments->given[OPTION_STORE])
+        return complain(STATUS_BAD_INPUT, "--defaults goes with --store; a running kvd has its own, which "
+                                          "'list' and 'search --with-defaults' show");
+    if (arguments->given[OPTION_REVERT_AFTER] && arguments->given[OPTION_STORE])
+        return complain(
+            STATUS_BAD_INPUT,
+            "--revert-after needs a running kvd; on a --store the trial would end with this command");
     status = arguments->given[OPTION_STORE] ? start_private_kvd(session, arguments)
                                             : connect_to_daemon(session, arguments);
     int seconds = (int)arguments->number[OPTION_TIMEOUT];
@@ -140,15 +150,19 @@ enum status session_close(struct session *session, enum status status)
     return complain(STATUS_UNREACHABLE, "the private kvd did not end cleanly");
 }
 
-static const char *way_out(int error)
+static const char *way_out(const struct session *session, int error)
 {
     switch (error) {
     case -ENOSPC:
         return "; delete entries ('kvctl namespaces' shows what takes the space)";
     case -EDQUOT:
-        return "; delete entries there, or raise Quota= in kvd's configuration";
+        return kv_last_result(session->client)->retry_after
+                   ? ""
+                   : "; delete entries there, or raise Quota= in kvd's configuration";
     case -EIO:
         return "; see 'kvctl stats' and kvd's log";
+    case -EOPNOTSUPP:
+        return "; this needs a kvd as new as kvctl";
     case -ETIMEDOUT:
         return "; see kvd's log, or raise --timeout";
     default:
@@ -160,13 +174,16 @@ enum status check_at(struct session *session, const char *place, int result)
 {
     if (result >= 0)
         return STATUS_DONE;
+    if (kv_last_result(session->client)->unreachable && session->socket[0])
+        return refuse_connection(session, result);
     if (result == -ECONNRESET && session->private_kvd) {
         /* It could not open the store, and has said why. */
         int ending = wait_for_private_kvd(session);
         if (ending == STATUS_BAD_INPUT || ending == STATUS_UNREACHABLE)
             return (enum status)ending;
     }
-    return complain(status_of(result), "%s%s%s", place, kv_error_message(session->client), way_out(result));
+    return complain(status_of(result), "%s%s%s", place, kv_error_message(session->client),
+                    way_out(session, result));
 }
 
 enum status check(struct session *session, int result)

@@ -1,7 +1,8 @@
-/* A search comes in pages, oldest version first. An entry that is written meanwhile comes again later, so
- * the newest copy of each is right as of the last page. Only deletions go unseen; a watch supplies those. */
+/* A search comes in pages. If the store changes on the way, it is made again with a watch open, whose events
+ * bring the pages up to the last one's revision: of each key, the record with the highest version counts. */
 #include "kvctl/snapshot.h"
 
+#include <errno.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -10,7 +11,17 @@
 #define ATTEMPTS 5
 #define QUIET_MILLISECONDS 200
 
-static void add_entry(struct records *records, const struct kv_entry *entry)
+struct snapshot {
+    kv_client *client;
+    const char *pattern;
+    struct kv_filter filter;
+    enum kv_view view;
+    struct records *records;
+    uint64_t revision;  /* of the last page */
+    bool trial_changed; /* one began or ended between the pages */
+};
+
+static void add_entry(struct records *records, const struct kv_entry *entry, uint64_t version)
 {
     size_t size = entry->text ? strlen(entry->text) : entry->data ? entry->size : 0;
     struct record record = {
@@ -21,53 +32,67 @@ static void add_entry(struct records *records, const struct kv_entry *entry)
         .tag = entry->tag,
         .immortal = entry->immortal,
         .unreadable = !entry->data,
-        .version = entry->version,
+        .doubtful = entry->doubtful,
+        .is_default = entry->is_default,
+        .on_trial = entry->on_trial,
+        .version = version,
     };
     records_add(records, &record);
 }
 
 /* Returns 1 if the store changed on the way, 0 if not, or a negative errno. */
-static int read_pages(kv_client *client, const char *space, struct records *records, uint64_t *revision)
+static int read_pages(struct snapshot *snapshot)
 {
     kv_search *search;
-    records_free(records);
-    int result = kv_search_open(client, &(struct kv_filter){.space = space, .with_values = true}, &search);
+    records_free(snapshot->records);
+    int result = kv_search_open_matching(snapshot->client, snapshot->pattern, &snapshot->filter,
+                                         snapshot->view, &search);
     if (result < 0)
         return result;
     uint64_t first_revision = kv_search_revision(search);
-    const struct kv_entry *entry;
-    while ((result = kv_search_next(search, &entry)) > 0)
-        add_entry(records, entry);
-    *revision = kv_search_revision(search);
+    uint64_t first_trial = kv_search_trial(search);
+    snapshot->trial_changed = false;
+    do {
+        const struct kv_entry *entry;
+        result = kv_search_next(search, &entry);
+        if (result > 0)
+            add_entry(snapshot->records, entry, entry->version);
+        snapshot->trial_changed |= snapshot->view != KV_VIEW_STORED && kv_search_trial(search) != first_trial;
+    } while (result > 0);
+    snapshot->revision = kv_search_revision(search);
     kv_search_close(search);
-    return result < 0 ? result : *revision != first_revision;
+    return result < 0 ? result : snapshot->revision != first_revision || snapshot->trial_changed;
 }
 
-/* A deletion is a record without a value. */
-static void note_event(struct records *records, const struct kv_event *event)
+/* A deletion is a record without a value. A default has no version, so it takes the event's. */
+static void note_event(struct snapshot *snapshot, const struct kv_event *event)
 {
-    if (event->kind == KV_EVENT_DELETE)
-        records_add(records, &(struct record){.key = copy_bytes(event->key, strlen(event->key)),
-                                              .version = event->revision});
+    const struct kv_entry *entry = event->entry;
+    if (entry && (!entry->is_default || snapshot->view == KV_VIEW_WITH_DEFAULTS))
+        add_entry(snapshot->records, entry, entry->is_default ? event->revision : entry->version);
+    else if (event->key)
+        records_add(snapshot->records, &(struct record){.key = copy_bytes(event->key, strlen(event->key)),
+                                                        .version = event->revision});
 }
 
-/* Returns whether every deletion up to `revision` is now among the records. */
-static bool add_deletions(kv_client *client, kv_watch *watch, uint64_t revision, struct records *records)
+/* Returns whether every change up to the last page's revision is now among the records. */
+static bool catch_up(struct snapshot *snapshot, kv_watch *watch)
 {
     bool kvd_had_its_turn = false;
-    while (kv_watch_revision(watch) < revision) {
+    while (kv_watch_revision(watch) < snapshot->revision) {
         const struct kv_event *event;
         int result = kv_watch_next(watch, QUIET_MILLISECONDS, &event);
-        if (result < 0 || (result > 0 && event->kind == KV_EVENT_RESET))
+        if (result < 0 || (result > 0 && (event->kind == KV_EVENT_RESET ||
+                                          (event->on_trial && snapshot->view != KV_VIEW_STORED))))
             return false;
-        if (result > 0 && event->revision <= revision)
-            note_event(records, event);
+        if (result > 0 && event->revision <= snapshot->revision && !event->on_trial)
+            note_event(snapshot, event);
         /* The last changes may be ones that we may not see. If kvd answers a call and still sends nothing,
          * it has nothing to send. */
         if (result == 0 && kvd_had_its_turn)
             return true;
         struct kv_namespace **list = NULL;
-        kvd_had_its_turn = result == 0 && kv_namespaces(client, &list) == 0;
+        kvd_had_its_turn = result == 0 && kv_namespaces(snapshot->client, &list) == 0;
         if (result == 0 && !list)
             return false;
         free(list);
@@ -89,16 +114,23 @@ static void keep_newest(struct records *records)
     records->count = kept;
 }
 
-enum status take_snapshot(struct session *session, const char *space, struct records *records)
+static enum status take(struct session *session, const char *ns, const char *pattern, enum kv_view view,
+                        struct records *records)
 {
-    uint64_t revision;
-    int result = read_pages(session->client, space, records, &revision);
+    struct snapshot snapshot = {
+        session->client, pattern, {.space = ns, .with_values = true}, view, .records = records};
+    int result = read_pages(&snapshot);
+    /* A kvd that knows no views has neither trials nor defaults. */
+    if (result == -EOPNOTSUPP) {
+        snapshot.view = KV_VIEW_CURRENT;
+        result = read_pages(&snapshot);
+    }
     for (int attempt = 0; result > 0 && attempt < ATTEMPTS; attempt++) {
         kv_watch *watch;
-        result = kv_watch_open(session->client, &(struct kv_filter){.space = space}, &watch);
+        result = kv_watch_open_matching(session->client, pattern, &snapshot.filter, &watch);
         if (result == 0)
-            result = read_pages(session->client, space, records, &revision);
-        if (result > 0 && add_deletions(session->client, watch, revision, records))
+            result = read_pages(&snapshot);
+        if (result > 0 && !snapshot.trial_changed && catch_up(&snapshot, watch))
             result = 0;
         kv_watch_close(watch);
     }
@@ -107,6 +139,17 @@ enum status take_snapshot(struct session *session, const char *space, struct rec
                         "the store changes too fast for a snapshot; try one namespace at a time");
     keep_newest(records);
     return check(session, result);
+}
+
+enum status take_snapshot(struct session *session, const char *ns, struct records *records)
+{
+    return take(session, ns, NULL, KV_VIEW_STORED, records);
+}
+
+enum status take_snapshot_with_defaults(struct session *session, const char *ns, const char *pattern,
+                                        struct records *records)
+{
+    return take(session, ns, pattern, KV_VIEW_WITH_DEFAULTS, records);
 }
 
 enum status drop_unreadable(struct records *records)

@@ -1,8 +1,8 @@
 # From the top layer down.
 kvclient_sources = files(
-  'methods/batch.c', 'methods/client.c', 'methods/reads.c', 'methods/search.c', 'methods/typed.c',
-  'methods/watch.c', 'methods/writes.c',
-  'call/exchange.c', 'call/request.c',
+  'methods/batch.c', 'methods/client.c', 'methods/reads.c', 'methods/search.c', 'methods/status.c',
+  'methods/typed.c', 'methods/watch.c', 'methods/writes.c',
+  'call/cache.c', 'call/exchange.c', 'call/request.c',
   'reply/entry.c', 'reply/fields.c', 'reply/reply.c', 'reply/tree.c',
   'connection/link.c', 'connection/poller.c')
 kvclient_map = meson.current_source_dir() / 'kvclient.map'
@@ -21,7 +21,7 @@ kvclient = both_libraries('kvclient', kvclient_sources,
               cc.get_supported_link_arguments('-Wl,--gc-sections', '-Wl,-z,noseparate-code')],
   link_depends: kvclient_map,
   objects: wire.extract_all_objects(recursive: false),
-  version: '1.0.0')
+  version: '1.1.0')
 
 kvclient_dep = declare_dependency(include_directories: public_include, link_with: kvclient.get_shared_lib())
 kvclient_static_dep = declare_dependency(

@@ -7,6 +7,7 @@
 struct kvwire_counter {
     const char *name;
     size_t offset;
+    bool optional; /* kvd 1.0 does not send it */
 };
 
 /* Each of these ends with a NULL name. */

@@ -1,12 +1,16 @@
 """Running kvctl, and looking at the store past it."""
 
+import json
 import os
 import pty
 import subprocess
 from pathlib import Path
 
-from harness import KVCTL, PATIENCE
+from harness import BUILD, KVD, PATIENCE
 
+# The clients may come from another build than kvd, such as one with musl.
+CLIENT_BUILD = Path(os.environ.get("KVD_CLIENT_BUILD", BUILD)).resolve()
+KVCTL = CLIENT_BUILD / "client" / "kvctl"
 SAMPLES = Path(__file__).parent / "samples"
 
 
@@ -15,7 +19,7 @@ class Kvctl:
 
     def __init__(self, folder, socket):
         self.folder = folder
-        path = f"{KVCTL.parent}:{os.environ['PATH']}"
+        path = f"{KVCTL.parent}:{KVD.parent}:{os.environ['PATH']}"
         self.environment = {**os.environ, "KV_SOCKET": str(socket), "PATH": path}
         self.error = ""
 
@@ -59,6 +63,10 @@ class Kvctl:
 
     def load(self, content, *args, **options):
         return self("import", self.file(content), *args, **options)
+
+
+def lines_of_json(text):
+    return [json.loads(line) for line in text.splitlines()]
 
 
 def contents(client, *fields):

@@ -29,6 +29,19 @@ static void drain(struct mock *mock)
     mock->connection = -1;
 }
 
+static void send_with_descriptor(const struct mock *mock, const char *text)
+{
+    _Alignas(struct cmsghdr) char control[CMSG_SPACE(sizeof(int))] = {0};
+    struct msghdr message = {.msg_iov = &(struct iovec){(void *)text, strlen(text) + 1},
+                             .msg_iovlen = 1,
+                             .msg_control = control,
+                             .msg_controllen = sizeof control};
+    struct cmsghdr *header = (struct cmsghdr *)control;
+    *header = (struct cmsghdr){.cmsg_len = CMSG_LEN(sizeof(int)), .cmsg_level = SOL_SOCKET, .cmsg_type = SCM_RIGHTS};
+    memcpy(CMSG_DATA(header), &mock->descriptor, sizeof(int));
+    sendmsg(mock->connection, &message, MSG_NOSIGNAL);
+}
+
 static void *follow_script(void *context)
 {
     struct mock *mock = context;
@@ -43,6 +56,12 @@ static void *follow_script(void *context)
         } else if (strcmp(*step, CLOSE) == 0) {
             close(mock->connection);
             mock->connection = -1;
+        } else if (strcmp(*step, ACT) == 0) {
+            mock->act(mock);
+        } else if (strcmp(*step, PAUSE) == 0) {
+            usleep(100000);
+        } else if (**step == '+') {
+            send_with_descriptor(mock, *step + 1);
         } else {
             send(mock->connection, *step + cut, strlen(*step + cut) + !cut, MSG_NOSIGNAL);
         }

@@ -12,10 +12,15 @@
 #define READ "read"
 #define CLOSE "close"
 #define DRAIN "drain" /* reads until the client closes */
+#define ACT "act" /* calls the mock's `act` */
+#define PAUSE "pause" /* for a tenth of a second */
+/* Sends the text along with the mock's `descriptor`. */
+#define WITH_DESCRIPTOR(text) ("+" text)
 /* Sends the text without a NUL. */
 #define CUT_SHORT(text) ("~" text)
 
 #define SET_DONE "{\"parameters\":{\"version\":7,\"changed\":true}}"
+#define NO_SUCH_METHOD "{\"error\":\"org.varlink.service.MethodNotFound\"}"
 #define ENTRY(fields) "{\"key\":\"a/b\",\"version\":3,\"tag\":0,\"immortal\":false," fields "}"
 #define GOT(fields) ("{\"parameters\":{\"entry\":" ENTRY(fields) "}}")
 #define U8_SIX "\"type\":\"u8\",\"value\":\"6\",\"size\":1"
@@ -28,6 +33,9 @@ struct mock {
     const char *const *script;
     struct kvwire_buffer requests; /* a line each */
     int request_count;
+    int descriptor;
+    void (*act)(struct mock *mock);
+    void *context;
 };
 
 #define SCRIPT(...) ((const char *const[]){__VA_ARGS__, NULL})

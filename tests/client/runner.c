@@ -1,7 +1,5 @@
 #include "suites.h"
 
-#define PATIENCE_SECONDS 60
-
 int main(void)
 {
     Suite *suite = suite_create(program_invocation_short_name);

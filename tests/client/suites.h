@@ -8,6 +8,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#define PATIENCE_SECONDS 60
 #define COUNT(array) ((int)(sizeof(array) / sizeof *(array)))
 #define ck_assert_ok(call) ck_assert_int_eq(call, 0)
 #define ck_assert_contains(text, part) ck_assert_msg(strstr(text, part), "'%s' lacks '%s'", text, part)

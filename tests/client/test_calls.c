@@ -59,6 +59,9 @@ START_TEST(a_missing_daemon_is_not_a_missing_key)
     ck_assert_int_eq(value, 9);
     ck_assert_int_eq(kv_connect(&other, mock.path), -ECONNREFUSED);
     ck_assert_ptr_null(other);
+    ck_assert_contains(kv_error_message(other), "not running");
+    errno = 0;
+    ck_assert_str_eq(kv_error_message(NULL), "not connected to kvd");
     mock_finish(&mock, client, 0);
 }
 END_TEST
@@ -119,6 +122,8 @@ START_TEST(errors_have_an_errno_and_a_safe_message)
         {"{\"error\":\"io.kvd.Store.NoSpace\",\"parameters\":{\"needed\":9,\"free\":2}}", -ENOSPC,
          "no space in the store: 9 bytes are needed and 2 are free"},
         {"{\"error\":\"io.kvd.Store.NoSpace\"}", -ENOSPC, "no space in the store"},
+        {"{\"error\":\"io.kvd.Store.QuotaExceeded\",\"parameters\":{\"namespace\":\"a\"}}", -EDQUOT, "the namespace a would be over its quota"},
+        {"{\"error\":\"io.kvd.Store.QuotaExceeded\",\"parameters\":{\"namespace\":\"a\",\"reason\":\"wait\"}}", -EDQUOT, "wait"},
         {"{\"error\":\"io.kvd.Store.Later\"}", -EREMOTEIO, "kvd answered with the error io.kvd.Store.Later"},
         {"{\"method\":\"io.kvd.Store.Delete\"}", -EPROTO,
          "kvd's reply could not be read; a write may or may not have been made"},
@@ -226,8 +231,84 @@ START_TEST(an_event_right_behind_ready_makes_the_descriptor_readable)
 }
 END_TEST
 
+START_TEST(an_integer_is_read_from_any_type_that_holds_one)
+{
+#define TYPED(type, value, size) GOT("\"type\":\"" type "\",\"value\":\"" value "\",\"size\":" #size)
+    static const struct {
+        const char *reply;
+        int result;
+        int64_t value;
+    } cases[] = {
+        {TYPED("u8", "6", 1), 0, 6},
+        {TYPED("i64", "-10", 8), 0, -10},
+        {TYPED("f64", "1e+03", 8), 0, 1000},
+        {TYPED("str", "010", 3), 0, 10},
+        {GOT("\"type\":\"str\",\"base64\":\"LTc=\",\"size\":2"), 0, -7},
+        {TYPED("i16", "-11", 2), -ERANGE, 5},
+        {TYPED("u16", "1001", 2), -ERANGE, 5},
+        {TYPED("u64", "18446744073709551615", 8), -ERANGE, 5},
+        {TYPED("f64", "9223372036854775808", 8), -ERANGE, 5},
+        {TYPED("str", "18446744073709551617", 20), -ERANGE, 5},
+        {TYPED("f64", "6.5", 8), -EPROTOTYPE, 5},
+        {TYPED("str", "0x6", 3), -EPROTOTYPE, 5},
+        {TYPED("str", "6 V", 3), -EPROTOTYPE, 5},
+        {TYPED("str", "", 0), -EPROTOTYPE, 5},
+        {TYPED("bool", "true", 1), -EPROTOTYPE, 5},
+        {GOT("\"type\":\"blob\",\"base64\":\"Ng==\",\"size\":1"), -EPROTOTYPE, 5},
+    };
+    for (int i = 0; i < COUNT(cases); i++) {
+        struct mock mock;
+        int64_t value = 5;
+        kv_client *client = mock_start(&mock, SCRIPT(ACCEPT, READ, cases[i].reply));
+        int result = kv_get_integer(client, "a/b", -10, 1000, &value);
+        ck_assert_msg(result == cases[i].result && value == cases[i].value, "%d for %s", result, cases[i].reply);
+        mock_finish(&mock, client, 1);
+    }
+}
+END_TEST
+
+START_TEST(several_entries_come_all_or_not_at_all)
+{
+#define GOT_MANY(entries) ("{\"parameters\":{\"revision\":4,\"entries\":[" entries "]}}")
+    struct mock mock;
+    struct kv_entry *entries[2];
+    const char *const keys[] = {"a/a", "a/b"};
+    kv_client *client = mock_start(&mock, SCRIPT(ACCEPT, READ, GOT_MANY("null," ENTRY(U8_SIX ",\"doubtful\":true")), READ, GOT_MANY(ENTRY(U8_SIX)), READ, GOT_MANY("null," ENTRY(U8_SIX) ",null")));
+    ck_assert_ok(kv_get_many(client, keys, 2, entries));
+    ck_assert(!entries[0] && strcmp(entries[1]->text, "6") == 0 && entries[1]->doubtful);
+    free(entries[1]);
+    for (int i = 0; i < 2; i++)
+        ck_assert(kv_get_many(client, keys, 2, entries) == -EPROTO && !entries[0] && !entries[1]);
+    mock_finish(&mock, client, 3);
+}
+END_TEST
+
+static void add_up_progress(uint64_t done, uint64_t total, void *sum)
+{
+    *(uint64_t *)sum += done + total;
+}
+
+START_TEST(long_work_does_not_time_out_while_it_makes_progress)
+{
+#define STEP PAUSE, EVENT("\"progress\":{\"done\":1,\"total\":9}")
+    struct mock mock;
+    uint64_t sum = 0, deleted;
+    kv_client *client = mock_start(&mock, SCRIPT(ACCEPT, READ, STEP, STEP, STEP, STEP, STEP, STEP, STEP, STEP, "{\"parameters\":{\"deleted\":2}}", READ, STEP));
+    /* Long work gets twenty times this, which is six pauses. */
+    kv_use_timeout(client, 30);
+    kv_use_progress(client, add_up_progress, &sum);
+    ck_assert_ok(kv_factory_reset(client, false, &deleted));
+    ck_assert(deleted == 2 && sum == 80);
+    ck_assert_int_eq(kv_defrag(client, true, NULL), -ETIMEDOUT);
+    mock_finish(&mock, client, 2);
+}
+END_TEST
+
 void add_tests(TCase *tests)
 {
+    tcase_add_test(tests, an_integer_is_read_from_any_type_that_holds_one);
+    tcase_add_test(tests, several_entries_come_all_or_not_at_all);
+    tcase_add_test(tests, long_work_does_not_time_out_while_it_makes_progress);
     tcase_add_test(tests, a_write_in_doubt_is_not_repeated);
     tcase_add_test(tests, a_read_is_repeated_once);
     tcase_add_test(tests, a_write_after_a_restart_reconnects_without_sigpipe);

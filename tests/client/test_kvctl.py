@@ -5,12 +5,8 @@ import os
 
 import pytest
 
-from client_helpers import Kvctl, texts
-from harness import KVCTL, PATIENCE, format_image
-
-
-def lines_of_json(text):
-    return [json.loads(line) for line in text.splitlines()]
+from client_helpers import KVCTL, Kvctl, lines_of_json, texts
+from harness import PATIENCE, format_image
 
 
 def test_set_get_delete(kvctl, kvd):
@@ -196,7 +192,7 @@ def test_bad_usage_names_the_way_out(kvctl, client):
     for args, advice in [
         ("", "--help"), ("serach", "'search'?"), ("rm a", "'delete'?"), ("xyzzy", "--help"),
         ("get a --tpye u8", "'--type'?"), ("get a --type int", "u8, i8"), ("get", "KEY"),
-        ("get a b", "too many"), ("get a --type", "TYPE"), ("get a --hex --base64", "together"),
+        ("exists a b", "too many"), ("get a --type", "TYPE"), ("get a --hex --base64", "together"),
         ("set a", "--file"), ("set a b --hex 00", "--file"), ("set a b --tag 256", "0 to 255"),
         ("set a b --tag 1 --tag 2", "twice"), ("set a --hex 2:0", "pairs"), ("set a --base64 A", "base64"),
         ("set a --file none", "No such file"), ("set a/ b", "1 to 255"), ("set @x b", "handle"),
@@ -219,9 +215,12 @@ def test_no_daemon(lone_kvctl):
 
 
 def test_every_example_in_the_help_runs(kvctl, client):
+    interface = client.call("org.varlink.service.GetInterfaceDescription", interface="io.kvd.Store")
+    if not all(word in interface["description"] for word in ("GetMany", "Confirm", "forget", "all: ?bool")):
+        pytest.skip("kvd does not serve all of these methods yet")
     overview = kvctl("--help")
     commands = [line.split()[0] for line in overview.split("Commands:\n")[1].split("\n\n")[0].splitlines()]
-    assert len(commands) == 17
+    assert len(commands) == 21
     for command in sorted(commands, key=lambda name: name == "factory-reset"):
         examples = kvctl(command, "--help").split("Examples:\n")[1]
         assert f"kvctl {command}" in examples
@@ -267,7 +266,7 @@ def test_completion_offers_keys_and_runs_none(kvctl, client, folder):
         return kvctl.run(["bash", "-c", program, script, KVCTL, *words]).strip().splitlines()
 
     assert offers("se") == ["set", "search"]
-    assert offers("--json", "get", "--d") == ["--default"]
+    assert offers("--json", "get", "--d") == ["--defaults", "--default"]
     assert offers("get", "--type", "u8", "wifi/s") == ["wifi/ssid"]
     assert offers("set", "a", "--type", "b") == ["bool", "blob", "bits"]
     assert offers("list", "") == ["other", "wifi"]

@@ -122,7 +122,7 @@ class TestPlainBuild:
 
     def test_stripped_size(self, folder):
         run("strip", "-o", folder / "stripped", SHARED)
-        assert (folder / "stripped").stat().st_size <= 64 * 1024
+        assert (folder / "stripped").stat().st_size <= 96 * 1024
 
     @pytest.mark.skipif(platform.machine() != "x86_64", reason="the released ABI is recorded for x86-64")
     def test_abi_is_that_of_the_release(self):

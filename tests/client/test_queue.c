@@ -1,6 +1,5 @@
 /* Queued writes: each callback once and in order, whatever the server does and whichever loop runs. */
 #include <poll.h>
-#include <systemd/sd-event.h>
 
 #include "mock.h"
 
@@ -57,6 +56,9 @@ static void run_poll(kv_client *client)
         continue;
 }
 
+#ifdef HAS_SD_EVENT
+#include <systemd/sd-event.h>
+
 static int dispatch_from_sd_event(sd_event_source *source, int fd, uint32_t events, void *client)
 {
     (void)fd;
@@ -72,13 +74,20 @@ static void run_sd_event(kv_client *client)
     ck_assert_ok(sd_event_loop(loop));
     sd_event_unref(loop);
 }
+#endif
 
 static void run_flush(kv_client *client)
 {
     kv_flush(client);
 }
 
-static void (*const loops[])(kv_client *) = {run_poll, run_sd_event, run_flush};
+static void (*const loops[])(kv_client *) = {
+run_poll,
+run_flush,
+#ifdef HAS_SD_EVENT
+run_sd_event,
+#endif
+};
 
 START_TEST(each_loop_gets_every_callback_once_when_the_daemon_dies)
 {

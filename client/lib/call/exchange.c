@@ -54,6 +54,19 @@ static void break_off(kv_client *client, int error)
     }
 }
 
+/* Takes over the tree. */
+static void note_progress(kv_client *client, struct kvlib_tree *tree)
+{
+    struct kvlib_fields fields = {.object =
+                                      kvlib_member(kvlib_member(kvlib_root(tree), "parameters"), "progress")};
+    uint64_t done = kvlib_number(&fields, "done", UINT64_MAX);
+    uint64_t total = kvlib_number(&fields, "total", UINT64_MAX);
+    kvlib_tree_free(tree);
+    if (client->progress && !fields.bad)
+        client->progress(done, total, client->progress_data);
+    start_clock(client);
+}
+
 static void receive_replies(kv_client *client)
 {
     while (client->link.fd >= 0) {
@@ -64,8 +77,10 @@ static void receive_replies(kv_client *client)
         int result = kvlib_link_receive(&client->link, SIZE_MAX, &text, &size);
         if (result == 0)
             return;
+        enum kvlib_replies replies =
+            first && first->method->slow ? KVLIB_PROGRESS_THEN_REPLY : KVLIB_ONE_REPLY;
         if (result > 0)
-            result = first ? kvlib_reply_parse(text, size, false, &tree) : -EPROTO;
+            result = first ? kvlib_reply_parse(text, size, replies, &tree) : -EPROTO;
         /* kvd may refuse a connection or a request before it has read it, but cannot have done it. */
         if (result == 0 && first->end > client->sent && !kvlib_is_error(tree))
             result = -EPROTO;
@@ -74,7 +89,10 @@ static void receive_replies(kv_client *client)
             break_off(client, result);
             return;
         }
-        finish_first(client, tree, 0);
+        if (replies != KVLIB_ONE_REPLY && kvlib_continues(tree))
+            note_progress(client, tree);
+        else
+            finish_first(client, tree, 0);
         if (!client->waiting.first && kvwire_inbox_pending(&client->link.inbox) == 0) {
             kvwire_inbox_trim(&client->link.inbox, KVLIB_BUFFER_KEPT);
             return;
@@ -96,9 +114,11 @@ static void send_requests(kv_client *client)
         kvlib_link_disconnect(link);
         int result = kvlib_link_connect(link, client->timeout);
         if (result < 0) {
+            client->waiting.first->unreachable = true;
             break_off(client, result);
             return;
         }
+        start_clock(client);
         count = kvwire_outbox_send(&link->outbox, link->fd);
     }
     if (count < 0) {
@@ -168,7 +188,7 @@ static void tidy_up(kv_client *client)
 static int conclude(const struct kvlib_call *call, struct kvlib_reply *reply)
 {
     if (call->error < 0)
-        return kvlib_fail_plainly(reply, call->error);
+        return (call->unreachable ? kvlib_fail_to_connect : kvlib_fail_plainly)(reply, call->error);
     int result = kvlib_reply_take(reply, call->tree);
     if (result == 0 && call->method->decode && call->method->decode(reply) < 0)
         return kvlib_fail_plainly(reply, -EPROTO);
@@ -224,7 +244,7 @@ static void deliver(kv_client *client, size_t count, struct kvlib_reply *first_f
         client->queued--;
         int result = conclude(call, &reply);
         if (result < 0 && first_failure && first_failure->result.error == 0)
-            kvlib_fail(first_failure, result, "%s", reply.message);
+            kvlib_fail_as(first_failure, result, reply.message);
         if (call->callback)
             call->callback(&reply.result, call->user_data);
         free(call);
@@ -258,7 +278,7 @@ int kv_flush(kv_client *client)
         deliver(client, SIZE_MAX, &failure);
     }
     update_poller(client);
-    return kvlib_fail(&client->last, failure.result.error, "%s", failure.message);
+    return kvlib_fail_as(&client->last, failure.result.error, failure.message);
 }
 
 void kvlib_cancel_all(kv_client *client)

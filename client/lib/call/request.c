@@ -35,7 +35,7 @@ static int refuse(kv_client *client, int error, const char *subject, const char 
     return kvlib_fail(&client->last, error, "%s: %s", subject[0] ? KVWIRE_ESCAPED(subject) : "''", problem);
 }
 
-int kvlib_put_key(kv_client *client, struct kvwire_buffer *out, const char *key)
+int kvlib_put_key(kv_client *client, struct kvwire_buffer *out, const char *name, const char *key)
 {
     struct kvwire_key parsed;
     const char *problem;
@@ -44,16 +44,16 @@ int kvlib_put_key(kv_client *client, struct kvwire_buffer *out, const char *key)
         return kvlib_fail(&client->last, -EINVAL, "the key is NULL");
     if (kvwire_key_parse(key, client->ns, &parsed, &problem) < 0)
         return refuse(client, -EINVAL, key, problem);
-    kvwire_json_string(out, "key", kvwire_key_print(text, parsed.ns, parsed.name, parsed.handle));
+    kvwire_json_string(out, name, kvwire_key_print(text, parsed.ns, parsed.name, parsed.handle));
     return 0;
 }
 
-int kvlib_put_namespace(kv_client *client, struct kvwire_buffer *out, const char *space)
+int kvlib_put_namespace(kv_client *client, struct kvwire_buffer *out, const char *ns)
 {
     const char *problem;
-    if (space && kvwire_namespace_check(space, &problem) < 0)
-        return refuse(client, -EINVAL, space, problem);
-    kvwire_json_string(out, "namespace", space ? space : client->ns);
+    if (ns && kvwire_namespace_check(ns, &problem) < 0)
+        return refuse(client, -EINVAL, ns, problem);
+    kvwire_json_string(out, "namespace", ns ? ns : client->ns);
     return 0;
 }
 
@@ -136,11 +136,15 @@ void kvlib_put_version(struct kvwire_buffer *out, const char *name, uint64_t ver
     kvwire_json_uint(out, name, version > INT64_MAX ? INT64_MAX : version);
 }
 
-int kvlib_put_filter(kv_client *client, struct kvwire_buffer *out, const struct kv_filter *filter)
+int kvlib_put_filter(kv_client *client, struct kvwire_buffer *out, const char *name, const char *pattern,
+                     const struct kv_filter *filter)
 {
+    const struct kv_filter everything = {0};
+    if (!filter)
+        filter = &everything;
     const char *const texts[][2] = {
-        {"prefix", filter->prefix}, {"glob", filter->glob}, {"value", filter->value}};
-    kvwire_json_begin_object(out, "filter");
+        {"key", pattern}, {"prefix", filter->prefix}, {"glob", filter->glob}, {"value", filter->value}};
+    kvwire_json_begin_object(out, name);
     for (size_t i = 0; i < sizeof texts / sizeof *texts; i++) {
         if (texts[i][1] && !kvwire_is_text(texts[i][1], strlen(texts[i][1])))
             return refuse(client, -EINVAL, texts[i][1], "a filter must be valid UTF-8");

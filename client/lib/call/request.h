@@ -8,12 +8,14 @@
 struct kvwire_buffer *kvlib_begin(kv_client *client, const char *method, bool more);
 int kvlib_end(kv_client *client);
 
-int kvlib_put_key(kv_client *client, struct kvwire_buffer *out, const char *key);
+int kvlib_put_key(kv_client *client, struct kvwire_buffer *out, const char *name, const char *key);
 /* NULL is the client's namespace. */
-int kvlib_put_namespace(kv_client *client, struct kvwire_buffer *out, const char *space);
+int kvlib_put_namespace(kv_client *client, struct kvwire_buffer *out, const char *ns);
 int kvlib_put_type(kv_client *client, struct kvwire_buffer *out, enum kv_type type);
 /* `subject`, the key or namespace, is for messages. */
 int kvlib_put_write(kv_client *client, struct kvwire_buffer *out, const char *subject,
                     const struct kv_write *write);
 void kvlib_put_version(struct kvwire_buffer *out, const char *name, uint64_t version);
-int kvlib_put_filter(kv_client *client, struct kvwire_buffer *out, const struct kv_filter *filter);
+/* `pattern` and `filter` may each be NULL. */
+int kvlib_put_filter(kv_client *client, struct kvwire_buffer *out, const char *name, const char *pattern,
+                     const struct kv_filter *filter);

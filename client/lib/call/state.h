@@ -2,6 +2,7 @@
  * and its reply is read (reply.c). Blocking and queued calls go the same way. */
 #pragma once
 
+#include "lib/call/cache.h"
 #include "lib/connection/link.h"
 #include "lib/connection/poller.h"
 #include "lib/reply/reply.h"
@@ -9,7 +10,7 @@
 /* What sets a method apart, once its request is drafted. */
 struct kvlib_method {
     bool repeatable; /* it changes nothing, so it may be sent again */
-    bool slow;       /* it may erase the whole partition */
+    bool slow;       /* it may erase the whole partition, and reports its progress */
     /* Fills in `reply->result` after success. Returns 0 or -EPROTO. May be NULL. */
     int (*decode)(struct kvlib_reply *reply);
 };
@@ -23,6 +24,7 @@ struct kvlib_call {
     uint64_t start, end;     /* its request's place in the stream */
     struct kvlib_tree *tree; /* once it has finished: the reply, */
     int error;               /* or why there is none */
+    bool unreachable;        /* the error came from connecting */
 };
 
 struct kvlib_calls {
@@ -39,7 +41,10 @@ struct kv_client {
     uint64_t sent;               /* bytes of the stream */
     int64_t deadline;            /* for the first that is waiting */
     int timeout;
+    kv_progress_callback progress;
+    void *progress_data;
     bool closing;
     char ns[KV_NAMESPACE_MAX + 1];
+    struct kvlib_cache cache;
     struct kvlib_reply last;
 };

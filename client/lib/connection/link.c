@@ -3,9 +3,12 @@
 #include <errno.h>
 #include <limits.h>
 #include <poll.h>
+#include <string.h>
 #include <sys/socket.h>
 #include <time.h>
 #include <unistd.h>
+
+#define RETRY_MILLISECONDS 20
 
 static int64_t now(void)
 {
@@ -24,10 +27,8 @@ bool kvlib_has_passed(int64_t deadline)
     return now() >= deadline;
 }
 
-int kvlib_link_connect(struct kvlib_link *link, int milliseconds)
+static int connect_once(struct kvlib_link *link, int milliseconds)
 {
-    if (link->address.sun_path[0] == '\0')
-        return -ECONNREFUSED;
     int fd = socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0);
     if (fd < 0)
         return -errno;
@@ -53,8 +54,21 @@ int kvlib_link_connect(struct kvlib_link *link, int milliseconds)
     return error == EACCES ? -EACCES : -ECONNREFUSED;
 }
 
+int kvlib_link_connect(struct kvlib_link *link, int milliseconds)
+{
+    if (link->address.sun_path[0] == '\0')
+        return -ECONNREFUSED;
+    int64_t deadline = kvlib_deadline(link->awaits_kvd ? milliseconds : 0);
+    int result;
+    while ((result = connect_once(link, milliseconds)) == -ECONNREFUSED && !kvlib_has_passed(deadline))
+        poll(NULL, 0, RETRY_MILLISECONDS);
+    link->awaits_kvd &= result < 0;
+    return result;
+}
+
 void kvlib_link_disconnect(struct kvlib_link *link)
 {
+    link->generation++;
     if (link->fd >= 0)
         close(link->fd);
     link->fd = -1;
@@ -80,8 +94,29 @@ bool kvlib_link_wait(const struct kvlib_link *link, int64_t deadline)
     return false;
 }
 
+/* Only peeks, so that the inbox reads as ever. False if nothing has come yet. */
+static bool take_descriptor(struct kvlib_link *link)
+{
+    char byte;
+    _Alignas(struct cmsghdr) char control[CMSG_SPACE(sizeof(int))];
+    struct msghdr message = {.msg_iov = &(struct iovec){&byte, 1},
+                             .msg_iovlen = 1,
+                             .msg_control = control,
+                             .msg_controllen = CMSG_LEN(sizeof(int))};
+    ssize_t count = recvmsg(link->fd, &message, MSG_PEEK | MSG_DONTWAIT | MSG_CMSG_CLOEXEC);
+    if (count < 0 && (errno == EAGAIN || errno == EINTR))
+        return false;
+    const struct cmsghdr *header = count > 0 ? CMSG_FIRSTHDR(&message) : NULL;
+    if (header && header->cmsg_level == SOL_SOCKET && header->cmsg_type == SCM_RIGHTS)
+        memcpy(link->descriptor, CMSG_DATA(header), sizeof(int));
+    link->descriptor = NULL;
+    return true;
+}
+
 int kvlib_link_receive(struct kvlib_link *link, size_t bytes_per_read, const char **reply, size_t *size)
 {
+    if (link->descriptor && !take_descriptor(link))
+        return 0;
     for (;;) {
         int found = kvwire_inbox_next(&link->inbox, reply, size);
         if (found != 0)

@@ -13,6 +13,9 @@
 struct kvlib_link {
     int fd;                     /* -1 while there is no connection */
     struct sockaddr_un address; /* its path is empty for an adopted descriptor */
+    bool awaits_kvd;            /* the next connection waits for kvd to appear */
+    uint64_t generation;        /* changes whenever a connection ends */
+    int *descriptor;            /* if set, where one that comes with the next reply goes */
     struct kvwire_inbox inbox;
     struct kvwire_outbox outbox;
 };

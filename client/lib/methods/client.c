@@ -26,7 +26,7 @@ static kv_client *new_client(int fd)
     return client;
 }
 
-int kv_connect(kv_client **client, const char *socket_path)
+int kv_connect_later(kv_client **client, const char *socket_path, bool wait)
 {
     *client = NULL;
     if (!socket_path)
@@ -39,15 +39,24 @@ int kv_connect(kv_client **client, const char *socket_path)
     if (size >= sizeof(*client)->link.address.sun_path)
         return -ENAMETOOLONG;
 
-    kv_client *made = new_client(-1);
-    if (!made)
+    *client = new_client(-1);
+    if (!*client)
         return -ENOMEM;
-    memcpy(made->link.address.sun_path, socket_path, size + 1);
-    int result = kvlib_link_connect(&made->link, made->timeout);
-    if (result < 0)
-        kv_close(made);
-    else
-        *client = made;
+    memcpy((*client)->link.address.sun_path, socket_path, size + 1);
+    (*client)->link.awaits_kvd = wait;
+    return 0;
+}
+
+int kv_connect(kv_client **client, const char *socket_path)
+{
+    int result = kv_connect_later(client, socket_path, false);
+    if (result == 0)
+        result = kvlib_link_connect(&(*client)->link, (*client)->timeout);
+    if (result < 0) {
+        kv_close(*client);
+        *client = NULL;
+        errno = -result;
+    }
     return result;
 }
 
@@ -72,6 +81,7 @@ void kv_close(kv_client *client)
     kvlib_poller_close(&client->poller);
     client->closing = true;
     kvlib_cancel_all(client);
+    kvlib_cache_resize(&client->cache, 0);
     kvwire_buffer_free(&client->draft);
     kvlib_reply_clear(&client->last);
     free(client);
@@ -94,12 +104,46 @@ void kv_use_timeout(kv_client *client, int milliseconds)
     client->timeout = milliseconds;
 }
 
+void kv_use_progress(kv_client *client, kv_progress_callback callback, void *user_data)
+{
+    client->progress = callback;
+    client->progress_data = user_data;
+}
+
+int kv_cache_enable(kv_client *client, size_t max_bytes)
+{
+    int result = kvlib_cache_resize(&client->cache, max_bytes);
+    kvlib_reply_clear(&client->last);
+    return result < 0 ? kvlib_fail_plainly(&client->last, result) : 0;
+}
+
 const struct kv_result *kv_last_result(const kv_client *client)
 {
     return &client->last.result;
 }
 
+static const char *connection_problem(int error)
+{
+    switch (error) {
+    case ECONNREFUSED:
+        return "kvd is not running, or listens elsewhere; start it, or set KV_SOCKET";
+    case EACCES:
+        return "no permission to open kvd's socket; run as root, or join the group kvd";
+    case ETIMEDOUT:
+        return "kvd takes no connections just now; see its log";
+    case ENAMETOOLONG:
+        return "cannot connect to kvd: the socket's path is too long";
+    case EMFILE:
+    case ENFILE:
+        return "cannot connect to kvd: too many open files";
+    case ENOMEM:
+        return "cannot connect to kvd: out of memory";
+    default:
+        return "not connected to kvd";
+    }
+}
+
 const char *kv_error_message(const kv_client *client)
 {
-    return client->last.message;
+    return client ? client->last.message : connection_problem(errno);
 }

@@ -1,19 +1,32 @@
-/* The methods that read with one call: Get, Namespaces, Stats and Blocks. */
+#include "lib/methods/reads.h"
+
 #include <errno.h>
 #include <stdlib.h>
 #include <string.h>
+#include <unistd.h>
 
 #include "lib/call/exchange.h"
 #include "lib/call/request.h"
 #include "lib/reply/entry.h"
 #include "wire/key.h"
-#include "wire/names.h"
-#include "wire/value.h"
 
-int kv_get(kv_client *client, const char *key, enum kv_type type, struct kv_entry **entry)
+static bool has_type(const struct kv_entry *entry, enum kv_type type)
 {
+    return type == KV_TYPE_ANY || entry->type == type;
+}
+
+/* Returns 0, -EPROTO or -ENOMEM. */
+static int decode_value(const struct kvlib_node *object, enum kv_type type, struct kv_entry **entry)
+{
+    int result = kvlib_entry_decode(object, true, entry);
+    return result == 0 && (!(*entry)->data || !has_type(*entry, type)) ? -EPROTO : result;
+}
+
+static int ask_kvd(kv_client *client, const char *key, enum kv_type type, const struct kv_entry **entry)
+{
+    struct kvlib_reply *last = &client->last;
     struct kvwire_buffer *out = kvlib_begin(client, "Get", false);
-    int result = kvlib_put_key(client, out, key);
+    int result = kvlib_put_key(client, out, "key", key);
     if (result == 0)
         result = kvlib_put_type(client, out, type);
     if (result == 0)
@@ -21,144 +34,128 @@ int kv_get(kv_client *client, const char *key, enum kv_type type, struct kv_entr
     if (result < 0)
         return result;
 
-    struct kv_entry *found = NULL;
-    result = kvlib_entry_decode(kvlib_member(client->last.parameters, "entry"), true, &found);
-    if (result == 0 && (!found->data || (type != KV_TYPE_ANY && found->type != type)))
-        result = -EPROTO;
-    if (result < 0) {
-        free(found);
-        return kvlib_fail_plainly(&client->last, result);
-    }
-    client->last.result.version = found->version;
-    *entry = found;
+    result = decode_value(kvlib_member(last->parameters, "entry"), type, &last->entry);
+    if (result < 0)
+        return kvlib_fail_plainly(last, result);
+    last->result.version = last->entry->version;
+    *entry = last->entry;
     return 0;
 }
 
-/* Calls a method that has no parameters and one result. */
-static int fetch(kv_client *client, const char *method, const char *name, enum kvwire_token kind,
-                 const struct kvlib_node **field)
+/* Asks once on each connection. Fails only if kvd does not answer: a refusal just leaves no page. */
+static int open_cache(kv_client *client)
 {
-    kvlib_begin(client, method, false);
-    int result = kvlib_call(client, &kvlib_read_method);
-    if (result < 0)
-        return result;
-    *field = kvlib_field(&(struct kvlib_fields){.object = client->last.parameters}, name, kind);
-    return *field ? 0 : kvlib_fail_plainly(&client->last, -EPROTO);
+    static const struct kvlib_method method = {.repeatable = false};
+    struct kvlib_cache *cache = &client->cache;
+    if (cache->asked && cache->generation == client->link.generation)
+        return 0;
+    int fd = -1;
+    kvlib_begin(client, "OpenCache", false);
+    client->link.descriptor = &fd;
+    int result = kvlib_call(client, &method);
+    client->link.descriptor = NULL;
+    kvlib_cache_attach(cache, result == 0 ? fd : -1, client->link.generation);
+    if (fd >= 0)
+        close(fd);
+    return result == -ETIMEDOUT || client->last.result.unreachable ? result : 0;
 }
 
-struct list_kind {
-    const char *method;
-    const char *field;
-    size_t item_size;
-    void (*decode)(struct kvlib_fields *fields, void *item);
-};
-
-/* One allocation: the pointers, a NULL, then the items. */
-static void *fetch_list(kv_client *client, const struct list_kind *kind)
+static int ask_and_keep(kv_client *client, const char *key, enum kv_type type, const struct kv_entry **entry)
 {
-    const struct kvlib_node *array;
-    if (fetch(client, kind->method, kind->field, KVWIRE_TOKEN_ARRAY, &array) < 0)
-        return NULL;
-    size_t count = 0;
-    const struct kvlib_node *item = NULL;
-    while ((item = kvlib_next_child(array, item)))
-        count++;
-    size_t pointers_size = (count + 1) * sizeof(uint64_t);
-    void **list = calloc(1, pointers_size + count * kind->item_size);
-    if (!list) {
-        kvlib_fail_plainly(&client->last, -ENOMEM);
-        return NULL;
-    }
-    for (size_t i = 0; i < count; i++) {
-        item = kvlib_next_child(array, item);
-        struct kvlib_fields fields = {.object = item};
-        list[i] = (char *)list + pointers_size + i * kind->item_size;
-        kind->decode(&fields, list[i]);
-        if (fields.bad) {
-            free(list);
-            kvlib_fail_plainly(&client->last, -EPROTO);
-            return NULL;
-        }
-    }
-    return list;
-}
-
-struct packed_namespace {
-    struct kv_namespace space;
-    char name[KV_NAMESPACE_MAX + 1];
-};
-
-static void decode_namespace(struct kvlib_fields *fields, void *item)
-{
-    struct packed_namespace *packed = item;
-    const char *name = kvlib_string(fields, "name");
+    struct kvwire_key parsed;
     const char *problem;
-    if (kvwire_namespace_check(name, &problem) < 0) {
-        fields->bad = true;
-        return;
+    bool is_valid = kvwire_key_parse(key, "", &parsed, &problem) == 0;
+    int result = is_valid ? open_cache(client) : 0;
+    if (result < 0)
+        return result;
+    if (!is_valid || !kvlib_cache_is_live(&client->cache, client->link.generation))
+        return ask_kvd(client, key, type, entry);
+
+    char printed[KVWIRE_KEY_SIZE];
+    kvwire_key_print(printed, parsed.ns, parsed.name, parsed.handle);
+    struct kvlib_stamp stamp = kvlib_cache_stamp(&client->cache, printed);
+    result = ask_kvd(client, key, type, entry);
+    if ((result == 0 || result == -ENOENT) && kvlib_cache_is_live(&client->cache, client->link.generation))
+        kvlib_cache_keep(&client->cache, key, result == 0 ? *entry : NULL, client->last.message, stamp);
+    return result;
+}
+
+int kvlib_look_up(kv_client *client, const char *key, enum kv_type type, const struct kv_entry **entry)
+{
+    /* A read takes its turn behind queued writes. */
+    if (!client->cache.buckets || client->waiting.first || client->closing || !key)
+        return ask_kvd(client, key, type, entry);
+
+    char whole[KVWIRE_KEY_SIZE];
+    if (!strchr(key, '/')) {
+        if (!key[0] || strlen(key) > KV_NAME_MAX)
+            return ask_kvd(client, key, type, entry);
+        key = kvwire_key_print(whole, client->ns, key, 0);
     }
-    packed->space = (struct kv_namespace){
-        .name = memcpy(packed->name, name, strlen(name) + 1),
-        .entries = kvlib_number(fields, "entries", UINT64_MAX),
-        .bytes = kvlib_number(fields, "bytes", UINT64_MAX),
-        .quota = kvlib_has(fields, "quota") ? kvlib_number(fields, "quota", UINT64_MAX) : UINT64_MAX,
-        .last_handle = (uint32_t)kvlib_number(fields, "last_handle", KV_HANDLE_MAX),
-    };
+    const struct kvlib_answer *answer = NULL;
+    if (kvlib_cache_is_live(&client->cache, client->link.generation))
+        answer = kvlib_cache_find(&client->cache, key);
+    if (!answer)
+        return ask_and_keep(client, key, type, entry);
+    if (!answer->entry)
+        return kvlib_fail_as(&client->last, -ENOENT, answer->message);
+    if (!has_type(answer->entry, type))
+        return ask_kvd(client, key, type, entry);
+    *entry = answer->entry;
+    kvlib_reply_clear(&client->last);
+    client->last.result.version = (*entry)->version;
+    return 0;
 }
 
-int kv_namespaces(kv_client *client, struct kv_namespace ***list)
+int kv_get(kv_client *client, const char *key, enum kv_type type, struct kv_entry **entry)
 {
-    static const struct list_kind kind = {"Namespaces", "namespaces", sizeof(struct packed_namespace),
-                                          decode_namespace};
-    *list = fetch_list(client, &kind);
-    return client->last.result.error;
+    const struct kv_entry *found;
+    int result = kvlib_look_up(client, key, type, &found);
+    if (result < 0)
+        return result;
+    struct kv_entry *own = found == client->last.entry ? client->last.entry : kvlib_entry_copy(found);
+    if (!own)
+        return kvlib_fail_plainly(&client->last, -ENOMEM);
+    client->last.entry = NULL;
+    *entry = own;
+    return 0;
 }
 
-static void decode_block(struct kvlib_fields *fields, void *item)
+static int decode_many(struct kvlib_reply *reply, size_t count, struct kv_entry **entries)
 {
-    *(struct kv_block *)item = (struct kv_block){
-        .state = kvlib_choice(fields, "state", kvwire_block_states),
-        .erase_count = kvlib_number(fields, "erase_count", UINT64_MAX),
-        .live_bytes = kvlib_number(fields, "live_bytes", UINT64_MAX),
-        .written_bytes = kvlib_number(fields, "written_bytes", UINT64_MAX),
-    };
+    struct kvlib_fields fields = {.object = reply->parameters};
+    const struct kvlib_node *array = kvlib_field(&fields, "entries", KVWIRE_TOKEN_ARRAY);
+    const struct kvlib_node *item = NULL;
+    reply->result.version = kvlib_number(&fields, "revision", UINT64_MAX);
+    int result = fields.bad ? -EPROTO : 0;
+    for (size_t i = 0; result == 0 && i < count; i++) {
+        item = kvlib_next_child(array, item);
+        if (!item || item->kind != KVWIRE_TOKEN_NULL)
+            result = decode_value(item, KV_TYPE_ANY, &entries[i]);
+    }
+    return result == 0 && kvlib_next_child(array, item) ? -EPROTO : result;
 }
 
-int kv_blocks(kv_client *client, struct kv_block ***list)
+int kv_get_many(kv_client *client, const char *const *keys, size_t count, struct kv_entry **entries)
 {
-    static const struct list_kind kind = {"Blocks", "blocks", sizeof(struct kv_block), decode_block};
-    *list = fetch_list(client, &kind);
-    return client->last.result.error;
-}
-
-int kv_stats(kv_client *client, struct kv_statistics **statistics)
-{
-    struct kvlib_fields fields = {0};
-    *statistics = NULL;
-    int result = fetch(client, "Stats", "stats", KVWIRE_TOKEN_OBJECT, &fields.object);
+    struct kvwire_buffer *out = kvlib_begin(client, "GetMany", false);
+    int result = 0;
+    kvwire_json_begin_array(out, "keys");
+    for (size_t i = 0; i < count; i++) {
+        entries[i] = NULL;
+        if (result == 0 && (result = kvlib_put_key(client, out, NULL, keys[i])) < 0)
+            client->last.result.step = i + 1;
+    }
+    kvwire_json_end_array(out);
+    if (result == 0)
+        result = kvlib_call(client, &kvlib_read_method);
     if (result < 0)
         return result;
 
-    struct kv_statistics found = {
-        .encrypted = kvlib_bool(&fields, "encrypted"),
-        .locked_down = kvlib_bool(&fields, "locked_down"),
-    };
-    for (const struct kvwire_counter *counter = kvwire_counters; counter->name; counter++) {
-        uint64_t number = kvlib_number(&fields, counter->name, UINT64_MAX);
-        memcpy((char *)&found + counter->offset, &number, sizeof number);
+    result = decode_many(&client->last, count, entries);
+    for (size_t i = 0; result < 0 && i < count; i++) {
+        free(entries[i]);
+        entries[i] = NULL;
     }
-    const struct kvlib_node *mean = kvlib_member(fields.object, "erase_count_mean");
-    fields.bad |= !mean || kvwire_double_parse(mean->text, &found.erase_count_mean) < 0;
-    const char *why = kvlib_has(&fields, "read_only") ? kvlib_string(&fields, "read_only") : NULL;
-    if (fields.bad)
-        return kvlib_fail_plainly(&client->last, -EPROTO);
-
-    size_t why_size = why ? strlen(why) + 1 : 0;
-    *statistics = malloc(sizeof found + why_size);
-    if (!*statistics)
-        return kvlib_fail_plainly(&client->last, -ENOMEM);
-    if (why)
-        found.read_only = memcpy(*statistics + 1, why, why_size);
-    **statistics = found;
-    return 0;
+    return result < 0 ? kvlib_fail_plainly(&client->last, result) : 0;
 }

@@ -1,9 +1,11 @@
 /* The calls that name a type, as shorthands for kv_get() and kv_set(). */
 #include <errno.h>
+#include <inttypes.h>
 #include <stdlib.h>
 #include <string.h>
 
 #include "lib/call/state.h"
+#include "lib/methods/reads.h"
 #include "wire/text.h"
 #include "wire/value.h"
 
@@ -20,17 +22,54 @@ enum kv_type kv_type_from_name(const char *name)
 
 int kv_get_into(kv_client *client, const char *key, enum kv_type type, void *data, size_t size)
 {
-    struct kv_entry *entry;
-    int result = kv_get(client, key, type, &entry);
+    const struct kv_entry *entry;
+    int result = kvlib_look_up(client, key, type, &entry);
     if (result < 0)
         return result;
     if (entry->size != size)
-        result = kvlib_fail(&client->last, -EMSGSIZE, "%s: the value has %zu bytes, not %zu",
-                            KVWIRE_ESCAPED(entry->key), entry->size, size);
-    else if (size > 0)
+        return kvlib_fail(&client->last, -EMSGSIZE, "%s: the value has %zu bytes, not %zu",
+                          KVWIRE_ESCAPED(entry->key), entry->size, size);
+    if (size > 0)
         memcpy(data, entry->data, size);
-    free(entry);
-    return result;
+    return 0;
+}
+
+/* Returns 0, -ERANGE, or -EINVAL if it is no whole number. */
+static int whole_number(const struct kv_entry *entry, int64_t *number)
+{
+    if (entry->type == KV_TYPE_F64) {
+        double real;
+        memcpy(&real, entry->data, sizeof real);
+        if (real < -0x1p63 || real >= 0x1p63)
+            return -ERANGE;
+        *number = (int64_t)real;
+        return (double)*number == real ? 0 : -EINVAL;
+    }
+    /* Every integer type has decimal text too. */
+    if (!entry->text || strpbrk(entry->text, "xX"))
+        return -EINVAL;
+    return kvwire_int_parse(entry->text, INT64_MIN, INT64_MAX, number);
+}
+
+int kv_get_integer(kv_client *client, const char *key, int64_t min, int64_t max, int64_t *value)
+{
+    if (min > max)
+        return kvlib_fail(&client->last, -EINVAL, "the range is empty: min is above max");
+    const struct kv_entry *entry;
+    int result = kvlib_look_up(client, key, KV_TYPE_ANY, &entry);
+    if (result < 0)
+        return result;
+    int64_t number;
+    result = whole_number(entry, &number);
+    if (result == -EINVAL)
+        return kvlib_fail(&client->last, -EPROTOTYPE, "%s: type mismatch: this %s is no whole decimal number",
+                          KVWIRE_ESCAPED(entry->key), kv_type_name(entry->type));
+    if (result < 0 || number < min || number > max)
+        return kvlib_fail(&client->last, -ERANGE,
+                          "%s: the value is outside the range %" PRId64 " to %" PRId64,
+                          KVWIRE_ESCAPED(entry->key), min, max);
+    *value = number;
+    return 0;
 }
 
 static int get_copy(kv_client *client, const char *key, enum kv_type type, void **data, size_t *size)

@@ -29,6 +29,8 @@ static int decode_event(kv_watch *watch)
     struct kv_event event = {
         .kind = kvlib_choice(&fields, "event", kvwire_event_kinds),
         .revision = kvlib_number(&fields, "revision", UINT64_MAX),
+        .last = kvlib_flag(&fields, "last"),
+        .on_trial = kvlib_flag(&fields, "trial"),
     };
     int result = 0;
     if (event.kind == KV_EVENT_SET || event.kind == KV_EVENT_DELETE) {
@@ -64,7 +66,7 @@ static int receive_event(kv_watch *watch, int milliseconds, size_t bytes_per_rea
 
     struct kvlib_tree *tree = NULL;
     if (result > 0)
-        result = kvlib_reply_parse(text, size, true, &tree);
+        result = kvlib_reply_parse(text, size, KVLIB_ENDLESS_REPLIES, &tree);
     if (result < 0)
         return fail(watch, result);
     kvwire_inbox_trim(&link->inbox, KVLIB_BUFFER_KEPT);
@@ -76,7 +78,7 @@ static int start(kv_watch *watch, int milliseconds)
 {
     int result = kvlib_link_connect(&watch->link, milliseconds);
     if (result < 0)
-        return fail(watch, result);
+        return kvlib_fail_to_connect(&watch->reply, result);
     /* A byte at a time: an event that was read along with `ready` would not make the descriptor readable. */
     result = receive_event(watch, milliseconds, 1);
     if (result <= 0)
@@ -95,11 +97,17 @@ kv_watch *kvlib_watch_new(int fd)
 
 int kv_watch_open(kv_client *client, const struct kv_filter *filter, kv_watch **watch)
 {
+    return kv_watch_open_matching(client, NULL, filter, watch);
+}
+
+int kv_watch_open_matching(kv_client *client, const char *pattern, const struct kv_filter *filter,
+                           kv_watch **watch)
+{
     *watch = NULL;
     if (!client->link.address.sun_path[0])
         return kvlib_fail(&client->last, -EOPNOTSUPP, "a watch needs a kvd that listens on a socket");
     struct kvwire_buffer *out = kvlib_begin(client, "Watch", true);
-    int result = filter ? kvlib_put_filter(client, out, filter) : 0;
+    int result = pattern || filter ? kvlib_put_filter(client, out, "filter", pattern, filter) : 0;
     if (result == 0)
         result = kvlib_end(client);
     if (result < 0)
@@ -109,10 +117,13 @@ int kv_watch_open(kv_client *client, const struct kv_filter *filter, kv_watch **
     if (!made)
         return kvlib_fail_plainly(&client->last, -ENOMEM);
     made->link.address = client->link.address;
+    made->link.awaits_kvd = client->link.awaits_kvd;
     made->link.outbox.buffer = *out;
     *out = (struct kvwire_buffer){0};
     result = start(made, client->timeout);
-    kvlib_fail(&client->last, result, "%s", made->reply.message);
+    kvlib_fail_as(&client->last, result, made->reply.message);
+    client->last.result.unreachable = made->reply.result.unreachable;
+    client->link.awaits_kvd = made->link.awaits_kvd;
     if (result < 0)
         kv_watch_close(made);
     else

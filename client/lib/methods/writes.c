@@ -20,6 +20,11 @@ static int decode_version(struct kvlib_reply *reply)
     return decode_number(reply, "version", &reply->result.version);
 }
 
+static int decode_revision(struct kvlib_reply *reply)
+{
+    return decode_number(reply, "revision", &reply->result.version);
+}
+
 static int decode_deleted(struct kvlib_reply *reply)
 {
     return decode_number(reply, "deleted", &reply->result.count);
@@ -34,6 +39,7 @@ static int decode_set(struct kvlib_reply *reply)
 {
     struct kvlib_fields fields = {.object = reply->parameters};
     reply->result.changed = kvlib_bool(&fields, "changed");
+    reply->result.trial = kvlib_number_or(&fields, "trial", 0);
     return fields.bad ? -EPROTO : decode_version(reply);
 }
 
@@ -51,7 +57,7 @@ static int decode_append(struct kvlib_reply *reply)
 static int decode_increment(struct kvlib_reply *reply)
 {
     if (kvlib_entry_decode(kvlib_member(reply->parameters, "entry"), true, &reply->entry) < 0 ||
-        !reply->entry->text || reply->entry->type > KV_TYPE_I64)
+        !reply->entry->text || (reply->entry->type > KV_TYPE_I64 && reply->entry->type != KV_TYPE_STR))
         return -EPROTO;
     reply->result.entry = reply->entry;
     reply->result.version = reply->entry->version;
@@ -63,13 +69,16 @@ static const struct kvlib_method delete_method = {.decode = NULL};
 static const struct kvlib_method append_method = {.decode = decode_append};
 static const struct kvlib_method increment_method = {.decode = decode_increment};
 static const struct kvlib_method immortalize_method = {.decode = decode_version};
+static const struct kvlib_method rename_method = {.decode = decode_version};
+static const struct kvlib_method confirm_method = {.decode = decode_revision};
+static const struct kvlib_method revert_method = {.decode = NULL};
 static const struct kvlib_method clear_method = {.decode = decode_deleted};
 static const struct kvlib_method factory_reset_method = {.slow = true, .decode = decode_deleted};
 static const struct kvlib_method defrag_method = {.slow = true, .decode = decode_reclaimed};
 
 static int draft_keyed(kv_client *client, const char *method, const char *key)
 {
-    return kvlib_put_key(client, kvlib_begin(client, method, false), key);
+    return kvlib_put_key(client, kvlib_begin(client, method, false), "key", key);
 }
 
 static int draft_set(kv_client *client, const char *key, const struct kv_write *write)
@@ -100,20 +109,38 @@ static int draft_increment(kv_client *client, const char *key, int64_t by)
     return result;
 }
 
-static int draft_clear(kv_client *client, const char *space)
+static int draft_rename(kv_client *client, const char *key, const char *new_key, bool replace)
 {
-    return kvlib_put_namespace(client, kvlib_begin(client, "Clear", false), space);
+    int result = draft_keyed(client, "Rename", key);
+    kvwire_json_bool(&client->draft, "if_absent", !replace);
+    return result < 0 ? result : kvlib_put_key(client, &client->draft, "to", new_key);
+}
+
+static int draft_clear(kv_client *client, const char *ns, bool forget)
+{
+    struct kvwire_buffer *out = kvlib_begin(client, "Clear", false);
+    if (forget)
+        kvwire_json_bool(out, "forget", true);
+    return kvlib_put_namespace(client, out, ns);
+}
+
+static int draft_verdict(kv_client *client, const char *method, uint64_t trial)
+{
+    struct kvwire_buffer *out = kvlib_begin(client, method, false);
+    if (trial != 0)
+        kvlib_put_version(out, "trial", trial);
+    return 0;
 }
 
 static int draft_factory_reset(kv_client *client, bool lock)
 {
-    kvwire_json_bool(kvlib_begin(client, "FactoryReset", false), "lock", lock);
+    kvwire_json_bool(kvlib_begin(client, "FactoryReset", true), "lock", lock);
     return 0;
 }
 
 static int draft_defrag(kv_client *client, bool purge)
 {
-    kvwire_json_bool(kvlib_begin(client, "Defrag", false), "purge", purge);
+    kvwire_json_bool(kvlib_begin(client, "Defrag", true), "purge", purge);
     return 0;
 }
 
@@ -168,13 +195,16 @@ int kv_increment(kv_client *client, const char *key, int64_t by, int64_t *value)
     int result = call(client, draft_increment(client, key, by), &increment_method);
     if (result < 0 || !value)
         return result;
-    const struct kv_entry *entry = client->last.entry;
-    uint8_t number[8];
-    memcpy(number, entry->data, entry->size);
-    kvwire_swap_host_order(number, entry->size);
-    bool is_signed = kvwire_type(entry->type)->kind == KVWIRE_SIGNED;
-    *value = is_signed ? kvwire_load_signed(number, entry->size) : (int64_t)kvwire_load(number, entry->size);
+    const char *text = client->last.entry->text;
+    if (kvwire_int_parse(text, INT64_MIN, INT64_MAX, value) < 0 &&
+        kvwire_uint_parse(text, UINT64_MAX, (uint64_t *)value) < 0)
+        return kvlib_fail_plainly(&client->last, -EPROTO);
     return 0;
+}
+
+int kv_rename(kv_client *client, const char *key, const char *new_key, bool replace)
+{
+    return call(client, draft_rename(client, key, new_key, replace), &rename_method);
 }
 
 int kv_immortalize(kv_client *client, const char *key)
@@ -184,7 +214,33 @@ int kv_immortalize(kv_client *client, const char *key)
 
 int kv_clear(kv_client *client, const char *space, uint64_t *deleted)
 {
-    return call_for_count(client, draft_clear(client, space), &clear_method, deleted);
+    return call_for_count(client, draft_clear(client, space, false), &clear_method, deleted);
+}
+
+int kv_clear_and_forget(kv_client *client, const char *space, uint64_t *deleted)
+{
+    return call_for_count(client, draft_clear(client, space, true), &clear_method, deleted);
+}
+
+int kv_set_on_trial(kv_client *client, const char *key, const struct kv_write *write, uint32_t seconds,
+                    uint64_t *trial)
+{
+    int result = draft_set(client, key, write);
+    kvwire_json_uint(&client->draft, "revert_after", seconds);
+    result = call(client, result, &set_method);
+    if (result == 0 && trial)
+        *trial = client->last.result.trial;
+    return result;
+}
+
+int kv_confirm(kv_client *client, uint64_t trial)
+{
+    return call(client, draft_verdict(client, "Confirm", trial), &confirm_method);
+}
+
+int kv_revert(kv_client *client, uint64_t trial)
+{
+    return call(client, draft_verdict(client, "Revert", trial), &revert_method);
 }
 
 int kv_factory_reset(kv_client *client, bool lock, uint64_t *deleted)
@@ -232,7 +288,28 @@ int kv_queue_immortalize(kv_client *client, const char *key, kv_callback callbac
 
 int kv_queue_clear(kv_client *client, const char *space, kv_callback callback, void *user_data)
 {
-    return queue(client, draft_clear(client, space), &clear_method, callback, user_data);
+    return queue(client, draft_clear(client, space, false), &clear_method, callback, user_data);
+}
+
+int kv_queue_clear_and_forget(kv_client *client, const char *space, kv_callback callback, void *user_data)
+{
+    return queue(client, draft_clear(client, space, true), &clear_method, callback, user_data);
+}
+
+int kv_queue_rename(kv_client *client, const char *key, const char *new_key, bool replace,
+                    kv_callback callback, void *user_data)
+{
+    return queue(client, draft_rename(client, key, new_key, replace), &rename_method, callback, user_data);
+}
+
+int kv_queue_confirm(kv_client *client, uint64_t trial, kv_callback callback, void *user_data)
+{
+    return queue(client, draft_verdict(client, "Confirm", trial), &confirm_method, callback, user_data);
+}
+
+int kv_queue_revert(kv_client *client, uint64_t trial, kv_callback callback, void *user_data)
+{
+    return queue(client, draft_verdict(client, "Revert", trial), &revert_method, callback, user_data);
 }
 
 int kv_queue_factory_reset(kv_client *client, bool lock, kv_callback callback, void *user_data)

@@ -53,6 +53,7 @@ static int pack_with_bytes(struct kv_entry *loose, const char *base64, struct kv
                          kvwire_value_check(loose->type, bytes.data, bytes.size, &problem) < 0)))
         result = -EPROTO;
     loose->data = bytes.data;
+    loose->text = loose->type == KV_TYPE_STR ? bytes.data : NULL;
     if (result == 0)
         result = pack(loose, entry);
     kvwire_buffer_free(&bytes);
@@ -83,6 +84,9 @@ int kvlib_entry_decode(const struct kvlib_node *object, bool needs_value, struct
         .tag = (uint8_t)kvlib_number(&fields, "tag", UINT8_MAX),
         .immortal = kvlib_bool(&fields, "immortal"),
         .damaged = kvlib_flag(&fields, "damaged"),
+        .doubtful = kvlib_flag(&fields, "doubtful"),
+        .is_default = kvlib_flag(&fields, "default"),
+        .on_trial = kvlib_flag(&fields, "trial"),
     };
     struct kvwire_key key;
     const char *problem;
@@ -92,12 +96,40 @@ int kvlib_entry_decode(const struct kvlib_node *object, bool needs_value, struct
     loose.handle = key.handle;
 
     const struct kvwire_type *type = kvwire_type(loose.type);
-    const char *field = type && type->kind == KVWIRE_BYTES ? "base64" : "value";
+    /* A str that other Varlink parsers would refuse comes as base64 too. */
+    bool is_base64 =
+        type && (type->kind == KVWIRE_BYTES || (type->kind == KVWIRE_TEXT && kvlib_has(&fields, "base64")));
+    const char *field = is_base64 ? "base64" : "value";
     if (!type || loose.damaged || (!needs_value && !kvlib_has(&fields, field)))
         return pack(&loose, entry);
     const char *text = kvlib_string(&fields, field);
     if (fields.bad)
         return -EPROTO;
-    return type->kind == KVWIRE_BYTES ? pack_with_bytes(&loose, text, entry)
-                                      : pack_with_text(loose, text, entry);
+    return is_base64 ? pack_with_bytes(&loose, text, entry) : pack_with_text(loose, text, entry);
+}
+
+size_t kvlib_entry_size(const struct kv_entry *entry)
+{
+    /* pack() puts the namespace last. */
+    return (size_t)(entry->space - (const char *)entry) + (size_t)(entry->name - entry->key);
+}
+
+static const char *move_pointer(const void *pointer, const struct kv_entry *from, const struct kv_entry *to)
+{
+    return pointer ? (const char *)to + ((const char *)pointer - (const char *)from) : NULL;
+}
+
+struct kv_entry *kvlib_entry_copy(const struct kv_entry *entry)
+{
+    size_t size = kvlib_entry_size(entry);
+    struct kv_entry *copy = malloc(size);
+    if (!copy)
+        return NULL;
+    memcpy(copy, entry, size);
+    copy->key = move_pointer(entry->key, entry, copy);
+    copy->space = move_pointer(entry->space, entry, copy);
+    copy->name = move_pointer(entry->name, entry, copy);
+    copy->text = move_pointer(entry->text, entry, copy);
+    copy->data = move_pointer(entry->data, entry, copy);
+    return copy;
 }

@@ -37,6 +37,19 @@ uint64_t kvlib_number(struct kvlib_fields *fields, const char *name, uint64_t ma
     return number;
 }
 
+uint64_t kvlib_number_or(struct kvlib_fields *fields, const char *name, uint64_t if_absent)
+{
+    return kvlib_has(fields, name) ? kvlib_number(fields, name, UINT64_MAX) : if_absent;
+}
+
+double kvlib_real(struct kvlib_fields *fields, const char *name)
+{
+    const struct kvlib_node *field = kvlib_member(fields->object, name);
+    double number = 0;
+    fields->bad |= !field || kvwire_double_parse(field->text, &number) < 0;
+    return number;
+}
+
 bool kvlib_bool(struct kvlib_fields *fields, const char *name)
 {
     return text_of(fields, name, KVWIRE_TOKEN_BOOLEAN)[0] == 't';

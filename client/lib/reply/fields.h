@@ -13,6 +13,8 @@ bool kvlib_has(const struct kvlib_fields *fields, const char *name);
 const struct kvlib_node *kvlib_field(struct kvlib_fields *fields, const char *name, enum kvwire_token kind);
 const char *kvlib_string(struct kvlib_fields *fields, const char *name);
 uint64_t kvlib_number(struct kvlib_fields *fields, const char *name, uint64_t max);
+uint64_t kvlib_number_or(struct kvlib_fields *fields, const char *name, uint64_t if_absent);
+double kvlib_real(struct kvlib_fields *fields, const char *name);
 bool kvlib_bool(struct kvlib_fields *fields, const char *name);
 /* False if it is absent. */
 bool kvlib_flag(struct kvlib_fields *fields, const char *name);

@@ -5,14 +5,21 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/param.h>
 
 #include "wire/protocol.h"
 #include "wire/text.h"
 
+/* The reason that kvd gives for a parameter that is newer than it. */
+#define UNKNOWN_PARAMETER "there is no such parameter here"
+
 void kvlib_reply_clear(struct kvlib_reply *reply)
 {
-    kvlib_tree_free(reply->tree);
-    free(reply->entry);
+    /* A hit in the cache has neither, and would spend much of its time on these calls. */
+    if (reply->tree || reply->entry) {
+        kvlib_tree_free(reply->tree);
+        free(reply->entry);
+    }
     reply->tree = NULL;
     reply->parameters = NULL;
     reply->entry = NULL;
@@ -28,7 +35,11 @@ int kvlib_fail(struct kvlib_reply *reply, int error, const char *format, ...)
     va_start(arguments, format);
     vsnprintf(message, sizeof message, format, arguments);
     va_end(arguments);
+    return kvlib_fail_as(reply, error, message);
+}
 
+int kvlib_fail_as(struct kvlib_reply *reply, int error, const char *message)
+{
     kvlib_reply_clear(reply);
     memcpy(reply->message, message, strlen(message) + 1);
     reply->result.error = error;
@@ -61,7 +72,14 @@ static const char *plain_message(int error)
 
 int kvlib_fail_plainly(struct kvlib_reply *reply, int error)
 {
-    return kvlib_fail(reply, error, "%s", plain_message(error));
+    return kvlib_fail_as(reply, error, plain_message(error));
+}
+
+int kvlib_fail_to_connect(struct kvlib_reply *reply, int error)
+{
+    kvlib_fail_plainly(reply, error);
+    reply->result.unreachable = true;
+    return error;
 }
 
 bool kvlib_is_error(const struct kvlib_tree *tree)
@@ -69,7 +87,12 @@ bool kvlib_is_error(const struct kvlib_tree *tree)
     return kvlib_member(kvlib_root(tree), "error") != NULL;
 }
 
-int kvlib_reply_parse(const char *text, size_t size, bool more, struct kvlib_tree **tree)
+bool kvlib_continues(const struct kvlib_tree *tree)
+{
+    return kvlib_flag(&(struct kvlib_fields){.object = kvlib_root(tree)}, "continues");
+}
+
+int kvlib_reply_parse(const char *text, size_t size, enum kvlib_replies replies, struct kvlib_tree **tree)
 {
     *tree = kvlib_tree_parse(text, size);
     if (!*tree)
@@ -82,8 +105,10 @@ int kvlib_reply_parse(const char *text, size_t size, bool more, struct kvlib_tre
         kvlib_string(&fields, "error");
     if (kvlib_has(&fields, "parameters"))
         kvlib_field(&fields, "parameters", KVWIRE_TOKEN_OBJECT);
+    bool in_turn =
+        continues ? !failed && replies != KVLIB_ONE_REPLY : failed || replies != KVLIB_ENDLESS_REPLIES;
     /* Something that echoes the request must not pass for kvd acknowledging it. */
-    if (!fields.bad && continues == (more && !failed) && !kvlib_has(&fields, "method"))
+    if (!fields.bad && in_turn && !kvlib_has(&fields, "method"))
         return 0;
     kvlib_tree_free(*tree);
     *tree = NULL;
@@ -146,7 +171,15 @@ int kvlib_reply_take(struct kvlib_reply *reply, struct kvlib_tree *tree)
     if (!info)
         return kvlib_fail(reply, -EREMOTEIO, "kvd answered with the error %s", KVWIRE_ESCAPED(name));
     struct kvlib_fields optional = {.object = reply->parameters};
+    if (info == kvwire_error_info(KVWIRE_INVALID_PARAMETER) &&
+        strcmp(kvlib_string(&optional, "reason"), UNKNOWN_PARAMETER) == 0)
+        return kvlib_fail(reply, -EOPNOTSUPP, "this kvd is too old: it knows no parameter %s",
+                          KVWIRE_ESCAPED(kvlib_string(&optional, "parameter")));
     write_message(reply, info->message);
+    /* Only a write rate gives a reason. */
+    if (info->number == -EDQUOT && kvlib_has(&optional, "reason"))
+        reply->result.retry_after =
+            (uint32_t)MAX(1, MIN(kvlib_number_or(&optional, "retry_after", UINT32_MAX), UINT32_MAX));
     reply->result.step = (size_t)kvlib_number(&optional, "step", KV_OPERATIONS_MAX);
     reply->result.version = kvlib_number(&optional, "version", UINT64_MAX);
     reply->result.error = info->number;

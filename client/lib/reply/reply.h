@@ -20,12 +20,23 @@ void kvlib_reply_clear(struct kvlib_reply *reply);
 /* Makes it a failure, and returns `error`. Users' text must have been escaped. */
 int kvlib_fail(struct kvlib_reply *reply, int error, const char *format, ...)
     __attribute__((format(printf, 3, 4)));
+/* The same, with a message that is ready, and is not its own. */
+int kvlib_fail_as(struct kvlib_reply *reply, int error, const char *message);
 /* The same, for a failure that its errno tells in full. */
 int kvlib_fail_plainly(struct kvlib_reply *reply, int error);
+/* For a failure to connect. */
+int kvlib_fail_to_connect(struct kvlib_reply *reply, int error);
 
-/* Returns 0 or -EPROTO. `*tree` is then a Varlink reply, which continues if and only if `more` and it is no
- * error. */
-int kvlib_reply_parse(const char *text, size_t size, bool more, struct kvlib_tree **tree);
+/* What a call is answered with, unless an error ends it. */
+enum kvlib_replies {
+    KVLIB_ONE_REPLY,
+    KVLIB_PROGRESS_THEN_REPLY,
+    KVLIB_ENDLESS_REPLIES,
+};
+
+/* Returns 0 or -EPROTO. `*tree` is then a Varlink reply that fits such a call. */
+int kvlib_reply_parse(const char *text, size_t size, enum kvlib_replies replies, struct kvlib_tree **tree);
+bool kvlib_continues(const struct kvlib_tree *tree);
 bool kvlib_is_error(const struct kvlib_tree *tree);
 /* Takes over the tree. Returns 0, or the errno of the error that it holds. */
 int kvlib_reply_take(struct kvlib_reply *reply, struct kvlib_tree *tree);
