@@ -10,7 +10,7 @@ import time
 from collections import Counter
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor, as_completed
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -19,7 +19,9 @@ LOGS = Path(f"{BUILD_PREFIX}-logs")
 CORES = len(os.sched_getaffinity(0))
 FUZZ_SECONDS = 4
 JOB_TIMEOUT_SECONDS = 1200
-HOST_SUITES = ["server", "client", "store"]
+HOST_SUITES = ["server", "client", "store", "flash"]
+# The flavours of which only a part is needed. scripts/fuzz builds its own targets.
+TARGETS = {"fuzz": ["build.ninja"], "small": ["daemon/kvd", "client/kvctl", "tests/server/failing-malloc.so"]}
 # By default a sanitizer exits with 1, which kvctl's tests would take for "no such key".
 SANITIZER_OPTIONS = {"ASAN_OPTIONS": "exitcode=99", "UBSAN_OPTIONS": "exitcode=99:print_stacktrace=1"}
 
@@ -32,6 +34,7 @@ class Job:
     flavour: str
     command: list[str]
     count: Callable[[str], Tally]
+    variables: dict[str, str] = field(default_factory=dict)
 
 
 def count_verdicts(output: str) -> Tally:
@@ -69,11 +72,11 @@ def meson_job(flavour: str) -> Job:
     return Job(f"unit-{flavour}", flavour, command, lambda _: count_meson(log))
 
 
-def pytest_job(suite: str, flavour: str) -> Job:
+def pytest_job(suite: str, flavour: str, files: str = "test_*.py") -> Job:
     name = f"{suite}-{flavour}"
     report = LOGS / f"{name}.xml"
     command = [sys.executable, "-m", "pytest", "-q", "-ra", "-p", "no:cacheprovider", "--durations=5",
-               f"--junitxml={report}", f"tests/{suite}"]
+               f"--junitxml={report}", *sorted(map(str, Path("tests", suite).glob(files)))]
     return Job(name, flavour, command, lambda _: count_junit(report))
 
 
@@ -93,6 +96,15 @@ def choose_jobs(parts: list[str]) -> Iterator[Job]:
         for suite in HOST_SUITES:
             if part in parts and any(Path("tests", suite).glob("test_*.py")):
                 yield pytest_job(suite, flavour)
+    if "small" in parts:
+        yield pytest_job("server", "small")
+        yield pytest_job("package", "small", "test_recipes.py")
+    if "musl" in parts:
+        kvctl = pytest_job("client", "musl", "test_kvctl*.py")
+        kvctl.variables = {"KVD_BUILD": f"{BUILD_PREFIX}-small", "KVD_CLIENT_BUILD": f"{BUILD_PREFIX}-musl"}
+        yield kvctl
+        yield meson_job("musl")
+        yield Job("musl-headers", "small", ["scripts/check-musl-headers"], count_verdicts)
 
 
 def describe(tally: Tally) -> str:
@@ -103,7 +115,8 @@ def describe(tally: Tally) -> str:
 def run(job: Job) -> tuple[Tally, str]:
     started = time.monotonic()
     log = LOGS / f"{job.name}.log"
-    environment = {**os.environ, **SANITIZER_OPTIONS, "KVD_BUILD": f"{BUILD_PREFIX}-{job.flavour}"}
+    environment = {**os.environ, **SANITIZER_OPTIONS, "KVD_BUILD": f"{BUILD_PREFIX}-{job.flavour}",
+                   **job.variables}
     with log.open("wb") as file:
         status = subprocess.call(["timeout", str(JOB_TIMEOUT_SECONDS), *job.command], env=environment,
                                  stdin=subprocess.DEVNULL, stdout=file, stderr=subprocess.STDOUT)
@@ -122,8 +135,7 @@ def run(job: Job) -> tuple[Tally, str]:
 
 def build(flavour: str) -> bool:
     print(f"Building {BUILD_PREFIX}-{flavour}", flush=True)
-    # scripts/fuzz builds the few targets that it needs.
-    return subprocess.call(["scripts/build", flavour, *(["build.ninja"] if flavour == "fuzz" else [])]) == 0
+    return subprocess.call(["scripts/build", flavour, *TARGETS.get(flavour, [])]) == 0
 
 
 def main(parts: list[str]) -> int:

@@ -10,6 +10,7 @@ import pytest
 import harness
 from guest import Guest
 from machine import Machine
+from recipes import buildroot_make, buildroot_options, yocto_options
 
 CONSUMER = Path(__file__).parent / "consumer.c"
 PACKAGES = ["kvctl", "kvd", "libkvclient-dev", "libkvclient1"]
@@ -25,6 +26,12 @@ def sh(command, cwd, **variables):
 def clone(to):
     subprocess.run(["git", "clone", "--quiet", harness.SOURCE.as_uri(), to], check=True)
     return to
+
+
+def install_as_recipe(folder, options):
+    sh(f"meson setup build --prefix=/usr --libdir=lib --buildtype=release {' '.join(options)} && "
+       f"meson install -C build --destdir {folder}/root", clone(folder / "kvd"))
+    return folder / "root"
 
 
 @pytest.fixture(scope="module")
@@ -67,7 +74,7 @@ def test_the_packages_do_the_main_job_under_systemd(packages):
         machine.run("cc consumer.c $(pkg-config --cflags --libs kvclient) -o consumer")
         assert machine.run("./consumer && systemctl kill -s KILL kvd@kv && kvctl search").split() == [
             "6", "wifi/ssid", "wifi/channel"]
-        assert machine.run("man -w kvd kvctl kvd.conf libkvclient").count(".gz") == 4
+        assert machine.run("man -w kvd kvctl kvd.conf kvd-defaults libkvclient").count(".gz") == 5
 
         machine.write("/etc/kvd/image.conf", "[Store]\nDevice=/var/lib/kvd/kv.img\n")
         machine.write("/etc/systemd/system/kvd@image.service.d/state.conf", "[Service]\nStateDirectory=kvd\n")
@@ -122,14 +129,48 @@ def test_a_client_only_build_needs_neither_libmtd_nor_libsystemd(installed_kvd, 
               KV_SOCKET=installed_kvd.socket) == "1"
 
 
-def test_busybox_init_runs_it_without_systemd(prefix):
-    with Guest(prefix / "no-build") as guest:
-        machine = Machine(guest, {"kv": 16})
-        machine.write("/etc/inittab", f"::respawn:{prefix}/sbin/kvd\n")
-        guest.run("echo kvd:x:987: >>/etc/group")
-        guest.run(f"export LD_LIBRARY_PATH={prefix}/lib; PATH={prefix}/bin:$PATH")
-        guest.run("unshare --pid --fork busybox init & until [[ -S /run/kvd/kv.sock ]]; do sleep 0.2; done")
-        guest.run("kvctl set wifi/ssid home")
-        assert guest.run("stat -c %G:%a /run/kvd/kv.sock") == "kvd:660"
-        guest.run("read -r init </proc/$!/task/$!/children; kill -KILL $(</proc/$init/task/$init/children)")
-        assert guest.run("until kvctl get wifi/ssid; do sleep 0.2; done") == "home"
+@pytest.mark.parametrize("options, features", [
+    (buildroot_options, ("encryption", "systemd")), (yocto_options, ()),
+    (yocto_options, ("encryption", "systemd"))])
+def test_a_recipes_options_build_and_install(tmp_path, options, features):
+    root = install_as_recipe(tmp_path, options(features))
+    sh("sbin/kvd format --store s.img --geometry nor:4Kx8", root / "usr")
+    assert sh("bin/kvctl --store s.img incr n", root / "usr") == "1"
+
+
+INITTAB = """\
+::sysinit:/bin/busybox syslogd -O /run/messages
+::sysinit:/bin/sh -c "/etc/init.d/S20kvd start >/run/start.out 2>&1"
+::sysinit:/usr/bin/kvctl set boot/next-script served
+::once:/bin/touch /run/booted
+::shutdown:/bin/sh -c "/etc/init.d/S20kvd stop >/run/stop.out 2>&1"
+"""
+
+
+def test_buildroots_files_run_under_busybox_init(tmp_path):
+    root = install_as_recipe(tmp_path, buildroot_options(()))
+    buildroot_make("$(KVD_INSTALL_INIT_SYSV)", (), "INSTALL=install", f"TARGET_DIR={root}")
+    with Guest(tmp_path / "no-build") as guest:
+        shutil.copytree(root, guest.shared / "root", symlinks=True)
+        guest.run("cp -r root/. / && echo kvd:x:987: >>/etc/group")
+        guest.run("ln -sf /bin/busybox /bin/sh && ln -sf /bin/busybox /sbin/start-stop-daemon")
+        machine = Machine(guest, {"kv": 16, "second": 8})
+        machine.write("/etc/inittab", INITTAB)
+        machine.write("/etc/default/kvd", 'AREAS="kv second"\n')
+        machine.boot_busybox()
+
+        assert machine.run("kvctl get boot/next-script && kvctl --area second incr n") == "served\n1"
+        assert machine.run("grep -c ': OK$' /run/start.out; stat -c %G:%a /run/kvd/kv.sock") == "2\nkvd:660"
+        machine.run("pid=$(</run/kvd-kv.pid); /etc/init.d/S20kvd start && [[ $(</run/kvd-kv.pid) == $pid ]]")
+        machine.run("kill -KILL $(</run/kvd-kv.pid); while /etc/init.d/S20kvd status; do sleep 0.2; done")
+        machine.run("/etc/init.d/S20kvd start && kvctl set k v && /etc/init.d/S20kvd restart")
+        machine.run("kvctl --area second factory-reset --yes && "
+                    "until grep -q 'kvd.*factory reset' /run/messages; do sleep 0.2; done")
+
+        machine.write("/etc/default/kvd", 'AREAS="missing kv second"; KVD_ARGS=\n')
+        failed = machine.attempt("/etc/init.d/S20kvd start")
+        assert failed.status == 1 and "missing: FAIL" in failed.output and "missing" in failed.errors
+
+        guest.attempt(f"kill -USR2 {machine.init}; wait {machine.starter}")
+        assert guest.run("grep -c ': OK$' /run/stop.out; ls /run/kvd") == "3"
+        assert guest.run("kvctl --store mtd:kv get k") == "v"

@@ -1,4 +1,4 @@
-"""A virtual machine that runs systemd, with labelled partitions on mtdram. nandsim cannot take labels."""
+"""A virtual machine that runs systemd or BusyBox init, with labelled partitions on mtdram."""
 
 import shlex
 from pathlib import Path
@@ -24,10 +24,17 @@ class Machine:
         self.guest.run(f"mkdir -p {Path(path).parent} && printf %s {shlex.quote(text)} >{path}")
 
     def boot(self):
-        self.starter = self.guest.run(f"{HERE}/under-systemd &>/run/systemd.log & echo $!")
-        self.guest.run("until [[ -S /run/systemd/private ]]; do kill -0 $! || break; sleep 0.3; done")
-        self.init = self.guest.run(f"echo $(</proc/{self.starter}/task/{self.starter}/children)")
+        self._start_init(f"{HERE}/under-systemd", "/run/systemd/private")
         self.run("systemctl start basic.target")
+
+    def boot_busybox(self):
+        """/etc/inittab must make /run/booted."""
+        self._start_init("unshare --pid --fork --mount-proc busybox init", "/run/booted")
+
+    def _start_init(self, command, sign):
+        self.starter = self.guest.run(f"{command} &>/run/init.log & echo $!")
+        self.guest.run(f"until [[ -e {sign} ]]; do kill -0 $! || break; sleep 0.3; done")
+        self.init = self.guest.run(f"echo $(</proc/{self.starter}/task/{self.starter}/children)")
 
     def power_off(self):
         self.attempt("systemctl --no-block start poweroff.target")
