@@ -19,10 +19,10 @@ static enum exit_code run(const struct options *options, struct log *log, struct
     case COMMAND_SERVE:
         return command_serve(options, log, why);
     case COMMAND_FORMAT:
-        return command_format(options, log, why);
     case COMMAND_CHECK:
     case COMMAND_DUMP:
-        return command_inspect(options, log, why);
+    case COMMAND_SELFTEST:
+        return command_offline(options, log, why);
     case COMMAND_AREA_OF:
         return command_area_of(options, why);
     case COMMAND_CHECK_DEFAULTS:

@@ -8,10 +8,8 @@
 /* serve.c */
 enum exit_code command_serve(const struct options *options, struct log *log, struct failure *why);
 
-/* offline.c */
-enum exit_code command_format(const struct options *options, const struct log *log, struct failure *why);
-/* `check` and `dump`. */
-enum exit_code command_inspect(const struct options *options, const struct log *log, struct failure *why);
+/* offline.c: those that work on a store while no daemon serves it */
+enum exit_code command_offline(const struct options *options, const struct log *log, struct failure *why);
 
 /* queries.c */
 enum exit_code command_check_defaults(const struct options *options, const struct log *log,

@@ -5,49 +5,59 @@
 
 #include "commands/commands.h"
 #include "commands/opening.h"
+#include "commands/progress.h"
 #include "config/key_file.h"
+#include "flash/selftest.h"
 
 struct job {
-    struct log log;
+    const struct options *options;
+    const struct log *log;
+    struct progress progress;
     struct flash *flash;
     struct store_options store;
     uint8_t key[STORE_KEY_SIZE];
 };
 
-static void on_store_log(void *context, int priority, const char *message)
+static void on_log(void *context, int priority, const char *message)
 {
-    log_print(context, priority, "%s", message);
+    struct job *job = context;
+    progress_hide(&job->progress);
+    log_print(job->log, priority, "%s", message);
 }
 
-static int begin_job(struct job *job, const struct options *options, const struct log *log,
-                     struct failure *why)
+static void on_advance(void *context, uint64_t done, uint64_t total)
 {
-    *job = (struct job){.log = *log};
-    int r = key_file_load(job->key, options->key_file, why);
-    job->store = (struct store_options){
-        .read_only = options->command != COMMAND_FORMAT,
-        .subpages = options->subpages,
-        .key = r > 0 ? job->key : NULL,
-        .hooks = {.context = &job->log, .log = on_store_log},
-    };
-    return r;
+    struct job *job = context;
+    progress_show(&job->progress, done, total);
+    if (done >= total)
+        progress_hide(&job->progress);
 }
 
-static void end_job(struct job *job)
+static int open_flash(struct job *job, enum flash_access access, struct failure *why)
 {
-    explicit_bzero(job->key, sizeof(job->key));
-    flash_close(job->flash);
+    job->store.read_only = access == FLASH_READ_ONLY;
+    return opening_wait_for_flash(&job->flash, job->options->store, access, job->options, job->log, why);
 }
 
-static int open_flash(struct job *job, const struct options *options, struct failure *why)
+/* For the result of work that changes the flash. */
+static enum exit_code exit_code_of(int result)
 {
-    return opening_wait_for_flash(&job->flash, options->store, job->store.read_only, options, &job->log, why);
+    switch (result) {
+    case -EEXIST:
+    case -EINVAL:
+        return EXIT_USAGE;
+    case -EROFS:
+        return EXIT_READ_ONLY;
+    case -EIO:
+        return EXIT_DAMAGE;
+    default:
+        return result < 0 ? EXIT_CANNOT_OPEN : EXIT_DONE;
+    }
 }
 
 static bool is_new_file(const char *store)
 {
-    return strncmp(store, "mtd:", 4) != 0 && strncmp(store, "/dev/mtd", 8) != 0 && access(store, F_OK) < 0 &&
-           errno == ENOENT;
+    return !flash_names_device(store) && access(store, F_OK) < 0 && errno == ENOENT;
 }
 
 /* An image has no driver to report them. These are what Linux reports for most raw SLC chips. */
@@ -57,13 +67,14 @@ static void assume_usual_subpages(struct flash_geometry *geometry)
         geometry->subpage_size = geometry->page_size / (geometry->page_size < 2048 ? 2 : 4);
 }
 
-static enum exit_code open_for_format(struct job *job, const struct options *options, struct failure *why)
+static enum exit_code open_for_format(struct job *job, struct failure *why)
 {
+    const struct options *options = job->options;
     if (!options->geometry && is_new_file(options->store))
         return fail(why, EXIT_USAGE, "to make the image %s, give its --geometry, such as nor:64Kx32",
                     options->store);
     if (!options->geometry)
-        return open_flash(job, options, why) < 0 ? EXIT_CANNOT_OPEN : EXIT_DONE;
+        return open_flash(job, FLASH_AFRESH, why) < 0 ? EXIT_CANNOT_OPEN : EXIT_DONE;
 
     struct flash_geometry geometry;
     if (flash_geometry_parse(&geometry, options->geometry, why) < 0)
@@ -76,49 +87,59 @@ static enum exit_code open_for_format(struct job *job, const struct options *opt
     return r < 0 ? EXIT_CANNOT_OPEN : EXIT_DONE;
 }
 
-static enum exit_code format(struct job *job, const struct options *options, struct failure *why)
+static enum exit_code format(struct job *job, struct failure *why)
 {
-    enum exit_code code = open_for_format(job, options, why);
-    if (code != EXIT_DONE)
-        return code;
+    enum exit_code code = open_for_format(job, why);
+    return code != EXIT_DONE ? code
+                             : exit_code_of(store_format(job->flash, &job->store, job->options->force, why));
+}
 
-    switch (store_format(job->flash, &job->store, options->force, why)) {
-    case 0:
-        return EXIT_DONE;
-    case -EEXIST:
-    case -EINVAL:
-        return EXIT_USAGE;
-    case -EROFS:
-        return EXIT_READ_ONLY;
-    case -EIO:
-        return EXIT_DAMAGE;
-    default:
+static enum exit_code inspect(struct job *job, struct failure *why)
+{
+    int r = open_flash(job, FLASH_READ_ONLY, why);
+    if (r >= 0)
+        r = store_inspect(job->flash, &job->store, job->options->command == COMMAND_DUMP, stdout, why);
+    if (r < 0)
         return EXIT_CANNOT_OPEN;
+    return r > 0 ? fail(why, EXIT_DAMAGE, "%s is damaged", job->options->store) : EXIT_DONE;
+}
+
+static enum exit_code selftest(struct job *job, struct failure *why)
+{
+    if (open_flash(job, FLASH_AFRESH, why) < 0)
+        return EXIT_CANNOT_OPEN;
+    progress_init(&job->progress, "testing");
+    struct selftest_options options = {job->options->force, job->options->subpages, stdout, job, on_advance};
+    return exit_code_of(flash_selftest(job->flash, &options, why));
+}
+
+static enum exit_code run(struct job *job, struct failure *why)
+{
+    int r = key_file_load(job->key, job->options->key_file, why);
+    if (r < 0)
+        return EXIT_USAGE;
+    job->store = (struct store_options){
+        .subpages = job->options->subpages,
+        .key = r > 0 ? job->key : NULL,
+        .hooks = {.context = job, .log = on_log},
+    };
+
+    switch (job->options->command) {
+    case COMMAND_FORMAT:
+        return format(job, why);
+    case COMMAND_SELFTEST:
+        return selftest(job, why);
+    default:
+        return inspect(job, why);
     }
 }
 
-enum exit_code command_format(const struct options *options, const struct log *log, struct failure *why)
+enum exit_code command_offline(const struct options *options, const struct log *log, struct failure *why)
 {
-    struct job job;
-    enum exit_code code = begin_job(&job, options, log, why) < 0 ? EXIT_USAGE : format(&job, options, why);
-    end_job(&job);
-    return code;
-}
-
-static enum exit_code inspect(struct job *job, const struct options *options, struct failure *why)
-{
-    int r = open_flash(job, options, why);
-    if (r >= 0)
-        r = store_inspect(job->flash, &job->store, options->command == COMMAND_DUMP, stdout, why);
-    if (r < 0)
-        return EXIT_CANNOT_OPEN;
-    return r > 0 ? fail(why, EXIT_DAMAGE, "%s is damaged", options->store) : EXIT_DONE;
-}
-
-enum exit_code command_inspect(const struct options *options, const struct log *log, struct failure *why)
-{
-    struct job job;
-    enum exit_code code = begin_job(&job, options, log, why) < 0 ? EXIT_USAGE : inspect(&job, options, why);
-    end_job(&job);
+    struct job job = {.options = options, .log = log};
+    enum exit_code code = run(&job, why);
+    progress_hide(&job.progress);
+    explicit_bzero(job.key, sizeof(job.key));
+    flash_close(job.flash);
     return code;
 }

@@ -22,12 +22,12 @@ static bool pause_for(int milliseconds, int client)
     return poll(&(struct pollfd){.fd = client}, 1, milliseconds) <= 0;
 }
 
-int opening_wait_for_flash(struct flash **flash, const char *name, bool read_only,
+int opening_wait_for_flash(struct flash **flash, const char *name, enum flash_access access,
                            const struct options *options, const struct log *log, struct failure *why)
 {
     uint64_t began = clock_now();
     int r;
-    while ((r = flash_open(flash, name, read_only, store_find_geometry, why)) < 0) {
+    while ((r = flash_open(flash, name, access, store_find_geometry, why)) < 0) {
         bool wants_turn = r == -EAGAIN;
         uint64_t patience = wants_turn          ? TURN_PATIENCE
                             : may_yet_appear(r) ? options->wait_seconds * SECONDS

@@ -7,5 +7,5 @@
 
 /* Waits for a device that has yet to appear, as long as --wait says, and takes turns with other short-lived
  * users of the store. A store that a daemon serves is refused at once. */
-int opening_wait_for_flash(struct flash **flash, const char *name, bool read_only,
+int opening_wait_for_flash(struct flash **flash, const char *name, enum flash_access access,
                            const struct options *options, const struct log *log, struct failure *why);

@@ -18,8 +18,13 @@
 #define FIRST_OPTION 256
 
 static const char *const command_names[] = {
-    [COMMAND_SERVE] = "serving", [COMMAND_FORMAT] = "format",   [COMMAND_CHECK] = "check",
-    [COMMAND_DUMP] = "dump",     [COMMAND_AREA_OF] = "area-of", [COMMAND_CHECK_DEFAULTS] = "check-defaults",
+    [COMMAND_SERVE] = "serving",
+    [COMMAND_FORMAT] = "format",
+    [COMMAND_CHECK] = "check",
+    [COMMAND_DUMP] = "dump",
+    [COMMAND_SELFTEST] = "selftest",
+    [COMMAND_AREA_OF] = "area-of",
+    [COMMAND_CHECK_DEFAULTS] = "check-defaults",
 };
 
 static const struct known_option {
@@ -33,7 +38,7 @@ static const struct known_option {
     unsigned commands;
 } known_options[] = {
     {"area", TEXT, FIELD(area), WITH(SERVE)},
-    {"store", TEXT, FIELD(store), WITH_A_KEY | WITH(AREA_OF)},
+    {"store", TEXT, FIELD(store), WITH_A_KEY | WITH(SELFTEST) | WITH(AREA_OF)},
     {"socket", TEXT, FIELD(socket), WITH(SERVE)},
     {"config", TEXT, FIELD(config), WITH(SERVE)},
     {"key-file", TEXT, FIELD(key_file), WITH_A_KEY},
@@ -45,8 +50,8 @@ static const struct known_option {
     {"background", FLAG, FIELD(background), WITH(SERVE)},
     {"read-only", FLAG, FIELD(read_only), WITH(SERVE)},
     {"format-if-foreign", FLAG, FIELD(format_if_foreign), WITH(SERVE)},
-    {"subpages", FLAG, FIELD(subpages), WITH(FORMAT)},
-    {"force", FLAG, FIELD(force), WITH(FORMAT)},
+    {"subpages", FLAG, FIELD(subpages), WITH(FORMAT) | WITH(SELFTEST)},
+    {"force", FLAG, FIELD(force), WITH(FORMAT) | WITH(SELFTEST)},
 };
 
 void options_print_help(void)
@@ -58,12 +63,15 @@ void options_print_help(void)
           "  kvd format --store STORE [--geometry G] [--subpages] [--key-file FILE] [--force]\n"
           "  kvd check --store STORE [--key-file FILE]    read everything; exit 7 if damaged\n"
           "  kvd dump --store STORE [--key-file FILE]     list blocks and records\n"
-          "  kvd area-of --store /dev/mtdN                name the area that uses a partition\n"
+          "  kvd selftest --store STORE [--subpages] [--force]    test a blank chip and its driver\n"
+          "  kvd area-of --store DEVICE                   name the area that uses a device\n"
           "  kvd check-defaults PATH                      find mistakes in a file or folder of defaults\n"
+          "\n"
+          "A STORE is a device, mtd:LABEL, ubi:NAME, partlabel:NAME or an image file.\n"
           "\n"
           "Options for serving:\n"
           "  --area NAME          sets the three defaults below (default: " AREA_DEFAULT ")\n"
-          "  --store STORE        /dev/mtdN, mtd:LABEL or an image file (default: mtd:NAME)\n"
+          "  --store STORE        default: label:NAME, the partition or volume of that name\n"
           "  --socket PATH        default: " AREA_SOCKET_FOLDER "/NAME.sock\n"
           "  --config FILE        default: " AREA_CONFIG_FOLDER "/NAME.conf, if it exists\n"
           "  --key-file FILE      the key of an encrypted store: 32 bytes, raw or hex\n"

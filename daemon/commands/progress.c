@@ -9,14 +9,15 @@ static const char bar[] = "#########################";
 
 void progress_init(struct progress *progress, const char *title)
 {
-    *progress = (struct progress){title, isatty(STDERR_FILENO), .percent = -1};
+    *progress = (struct progress){.title = title, .on_terminal = isatty(STDERR_FILENO)};
 }
 
 void progress_show(struct progress *progress, uint64_t done, uint64_t total)
 {
     int percent = done < total ? (int)(done * 100 / total) : 100;
-    if (!progress->on_terminal || percent == progress->percent)
+    if (!progress->on_terminal || (progress->drawn && percent == progress->percent))
         return;
+    progress->drawn = true;
     progress->percent = percent;
     fprintf(stderr, "\r%s [%-*.*s] %3d%%", progress->title, BAR_WIDTH, percent * BAR_WIDTH / 100, bar,
             percent);
@@ -25,7 +26,7 @@ void progress_show(struct progress *progress, uint64_t done, uint64_t total)
 void progress_hide(struct progress *progress)
 {
     /* Spaces, since a serial console may not know any escape sequence. */
-    if (progress->percent >= 0)
+    if (progress->drawn)
         fprintf(stderr, "\r%*s\r", (int)(strlen(progress->title) + strlen(" [] 100%")) + BAR_WIDTH, "");
-    progress->percent = -1;
+    progress->drawn = false;
 }

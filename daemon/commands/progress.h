@@ -4,10 +4,12 @@
 #include <stdbool.h>
 #include <stdint.h>
 
+/* Zeroed, it shows nothing. */
 struct progress {
     const char *title;
     bool on_terminal;
-    int percent; /* as drawn; -1 while there is no bar */
+    bool drawn;
+    int percent;
 };
 
 void progress_init(struct progress *progress, const char *title);

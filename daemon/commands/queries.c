@@ -8,7 +8,7 @@
 enum exit_code command_area_of(const struct options *options, struct failure *why)
 {
     char name[AREA_NAME_MAX + 1];
-    int r = area_of_partition(options->store, name, why);
+    int r = area_of_device(options->store, name, why);
     if (r < 0)
         return EXIT_CANNOT_OPEN;
     if (r == 0)

@@ -99,8 +99,16 @@ static int configure(struct daemon *daemon, struct failure *why)
 
 static int open_flash(struct daemon *daemon, struct failure *why)
 {
-    return opening_wait_for_flash(&daemon->flash, daemon->server_options.store_name, is_read_only(daemon),
-                                  daemon->options, daemon->log, why);
+    int r = opening_wait_for_flash(&daemon->flash, daemon->server_options.store_name,
+                                   is_read_only(daemon) ? FLASH_READ_ONLY : FLASH_READ_WRITE, daemon->options,
+                                   daemon->log, why);
+    if (r < 0)
+        return r;
+    if (!is_private(daemon))
+        flash_hold_for_long(daemon->flash);
+    if (daemon->server_options.store_name == daemon->area.store)
+        area_name_store_exactly(&daemon->area, daemon->options->area);
+    return 0;
 }
 
 static int make_socket(struct daemon *daemon, struct failure *why)

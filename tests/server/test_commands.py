@@ -10,8 +10,9 @@ import time
 
 import pytest
 
-from harness import KVD, NOR, PATIENCE, Client, format_image, run_kvd, wait_until
+from harness import KVCTL, KVD, NOR, PATIENCE, Client, format_image, run_kvd, wait_until
 from server_helpers import process_status, write_key
+from terminal import on_terminal
 
 
 @pytest.mark.parametrize("args, cause", [
@@ -19,6 +20,7 @@ from server_helpers import process_status, write_key
     (["set"], "kvctl"), (["check"], "needs --store"), (["check", "a.img"], "with --store"),
     (["--force"], "does not go with serving"), (["dump", "--store", "x", "--force"], "does not go with dump"),
     (["--area", "../x"], "area's name"), (["--wait", "soon"], "whole number"),
+    (["check-defaults"], "one file or folder"), (["check-defaults", "a", "b"], "one file or folder"),
     (["--store", ""], "needs a value"),
     (["--connection-fd", "0"], "not a connected"), (["format", "--store", "new.img"], "--geometry"),
     (["format", "--store", "new.img", "--geometry", "nor:1Kx1"], "block")])
@@ -97,17 +99,65 @@ def test_closed_standard_descriptors_never_become_the_flash(start_kvd):
     assert {os.readlink(f"/proc/{kvd.process.pid}/fd/{fd}") for fd in range(3)} == {"/dev/null"}
 
 
-def test_a_private_daemon_serves_one_connection_quietly_and_ends_with_it(start_kvd, folder):
-    image = format_image(folder / "s.img")
+def start_private(image):
     ours, theirs = socket.socketpair()
     with theirs:
         process = subprocess.Popen([KVD, "--store", image, "--connection-fd", str(theirs.fileno())],
                                    pass_fds=[theirs.fileno()], stderr=subprocess.PIPE)
-    with Client(ours) as client:
+    return Client(ours), process
+
+
+def test_a_private_daemon_serves_one_connection_quietly_and_ends_with_it(start_kvd, folder):
+    image = format_image(folder / "s.img")
+    client, process = start_private(image)
+    with client:
         client.call("Defrag")
         client.send("Set", {"key": "k", "value": "v"}, oneway=True)
     assert (process.communicate(timeout=PATIENCE)[1], process.returncode) == (b"", 0)
     assert start_kvd(image=image).connect().get("k") == "v"
+
+
+def test_commands_on_one_store_take_turns(folder):
+    image = format_image(folder / "s.img")
+    commands = [subprocess.Popen([KVCTL, "--store", image, *words], stdout=subprocess.PIPE, text=True)
+                for words in [["incr", "n"], ["stats"]] * 10]
+    commands.append(subprocess.Popen([KVD, "check", "--store", image], stdout=subprocess.PIPE, text=True))
+    outputs = [command.communicate(timeout=PATIENCE)[0] for command in commands]
+    assert {command.returncode for command in commands} == {0}
+    assert sorted(map(int, outputs[:-1:2])) == list(range(1, 11))
+
+
+def test_a_private_daemon_waits_only_while_its_client_does(folder):
+    image = format_image(folder / "s.img")
+    (holder, first), (quitter, second), (waiter, third) = (start_private(image) for _ in range(3))
+    with holder, quitter, waiter:
+        holder.set("k", "first")
+        quitter.send("Set", {"key": "given-up", "value": "v"})
+        waiter.send("Search")
+        quitter.close()
+        assert b"in use" in second.communicate(timeout=PATIENCE)[1] and second.returncode == 3
+        holder.close()
+        assert [entry["key"] for entry in waiter.result()["entries"]] == ["default/k"]
+    assert [process.communicate(timeout=PATIENCE)[1] for process in (first, third)] == [b"", b""]
+
+
+@pytest.mark.parametrize("args", [[], ["--read-only"]])
+def test_a_store_that_a_daemon_serves_is_refused_with_the_way_out(start_kvd, args):
+    kvd = start_kvd(args=args)
+    for command in ([KVCTL, "set", "k", "v"], [KVD, "format", "--force"], [KVD, "selftest", "--force"]):
+        # Well short of the time for which a command waits its turn.
+        result = subprocess.run([*command, "--store", kvd.image], capture_output=True, text=True, timeout=20)
+        assert result.returncode == 3 and "keeps running" in result.stderr and "--socket" in result.stderr
+
+
+def test_selftest_needs_force_on_a_store_shows_progress_and_leaves_it_blank(folder):
+    image = format_image(folder / "s.img", "nor:4Kx8")
+    before = image.read_bytes()
+    result = run_kvd("selftest", "--store", image)
+    assert (result.returncode, image.read_bytes()) == (2, before) and "--force" in result.stderr
+    shown = on_terminal("selftest", "--store", image, "--force")
+    assert shown.count("%") > 3 and "erase" in shown.rpartition("100%")[2]
+    assert set(image.read_bytes()) == {0xFF}
 
 
 def test_starting_and_reading_program_nothing_and_an_idle_daemon_sleeps(kvd, client):

@@ -10,7 +10,7 @@ from guest import NAND_CHIPS, Guest
 from harness import BUILD
 from machine import Machine
 
-# These are /dev/mtd1 to 4. nandsim adds /dev/mtd5 to 7.
+# These are /dev/mtd1 to 4. nandsim adds /dev/mtd5 to 8, and UBI takes /dev/mtd7.
 PARTITIONS = {"kv": 8, "second": 8, "secrets": 8, "bootloader": 8}
 ERASE_MS = 250
 
@@ -47,8 +47,12 @@ def machine():
             ["meson", "install", "-C", BUILD, "--no-rebuild", "--quiet", "--destdir", guest.shared / "root"],
             check=True)
         machine = Machine(guest, PARTITIONS)
-        guest.run(f"modprobe nandsim id_bytes={NAND_CHIPS[2048]} parts=8,56 do_delays=1 "
+        guest.run(f"modprobe nandsim id_bytes={NAND_CHIPS[2048]} parts=8,56,32 do_delays=1 "
                   f"erase_delay={ERASE_MS} programm_delay=0 access_delay=0 input_cycle=0 output_cycle=0")
+        guest.run("modprobe ubi && ubiattach -m 7 && ubimkvol /dev/ubi0 -N volume -S 8 && "
+                  "ubimkvol /dev/ubi0 -N rootfs -S 2")
+        guest.run("modprobe brd rd_nr=1 rd_size=8192 max_part=4 && "
+                  "printf 'size=2M,name=%s\\n' disk rootfs kv | sfdisk --quiet --label gpt /dev/ram0")
         guest.run("cp -r root/. / && ln -sf /usr/local/lib/*-linux-gnu/libkvclient.so.1 /usr/lib/")
         machine.write("/etc/systemd/system/test-early.service", EARLY)
         machine.write("/etc/systemd/system/test-late.service", LATE)
@@ -83,6 +87,23 @@ def test_udev_gives_the_daemon_its_partitions_and_no_others(machine):
     others = [machine.devices["bootloader"], "/dev/mtd0", "/dev/mtd1ro", "/dev/mtd7"]
     for nodes, owner in ((ours, "kvd:root:600"), (others, "root:root:600")):
         assert machine.run(f"stat -c %U:%G:%a {' '.join(nodes)}").split() == [owner] * 4
+
+
+@pytest.mark.parametrize("area, store, node, neighbours", [
+    ("volume", "ubi:volume", "/dev/ubi0_0", ["/dev/ubi0_1", "/dev/ubi0"]),
+    # The third partition is labelled kv, but that name is the MTD partition's.
+    ("disk", "partlabel:disk", "/dev/ram0p1", ["/dev/ram0p2", "/dev/ram0p3", "/dev/ram0"])])
+def test_a_label_and_a_socket_are_enough_on_ubi_and_block_devices(machine, area, store, node, neighbours):
+    if area == "disk":
+        machine.run(f"kvd format --store {store} --force")
+    machine.run(f"systemctl enable --now kvd@{area}.socket && kvctl --area {area} set k kept")
+    killed, status = machine.show(f"kvd@{area}.service", "MainPID", "StatusText")
+    assert status == f"Serving {store}"
+    assert machine.run(f"kill -KILL {killed} && kvctl --area {area} get k") == "kept"
+
+    assert machine.run(f"kvd area-of --store {node} && stat -c %U:%G:%a {node}") == f"{area}\nkvd:root:600"
+    assert machine.run(f"stat -c %U {' '.join(neighbours)}").split() == ["root"] * len(neighbours)
+    assert machine.attempt(f"kvd area-of --store {neighbours[0]}").status == 1
 
 
 def test_the_socket_is_for_group_kvd_and_the_rules_hold(machine):
