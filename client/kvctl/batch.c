@@ -103,6 +103,18 @@ static enum status commit_lines(struct session *session, kv_batch *batch, const 
     return status;
 }
 
+static void print_outcome(const struct session *session, const struct arguments *arguments)
+{
+    const struct kv_result *result = kv_last_result(session->client);
+    note_trial(session, arguments);
+    if (!arguments->given[OPTION_JSON])
+        return;
+    printf("{\"revision\":%" PRIu64, result->version);
+    if (result->trial != 0)
+        printf(",\"trial\":%" PRIu64, result->trial);
+    puts("}");
+}
+
 enum status run_batch(struct session *session, const struct arguments *arguments)
 {
     struct source source = {.name = "standard input", .messages = stderr};
@@ -115,10 +127,12 @@ enum status run_batch(struct session *session, const struct arguments *arguments
         unify_word_lines(&source.content);
         status = check(session, kv_batch_new(session->client, &batch));
     }
-    if (!status)
+    if (!status) {
+        kv_batch_revert_after(batch, (uint32_t)arguments->number[OPTION_REVERT_AFTER]);
         status = commit_lines(session, batch, source.content.data);
-    if (!status && arguments->given[OPTION_JSON])
-        printf("{\"revision\":%" PRIu64 "}\n", kv_last_result(session->client)->version);
+    }
+    if (!status)
+        print_outcome(session, arguments);
     kv_batch_free(batch);
     source_free(&source);
     return status;

@@ -1,8 +1,41 @@
 /* `kvctl export` */
+#include <stdlib.h>
+
 #include "kvctl/commands.h"
 #include "kvctl/formats/formats.h"
 #include "kvctl/output.h"
 #include "kvctl/snapshot.h"
+
+/* A damaged record cannot say whether it was immortal, so it stays, to be reported. */
+static bool is_mortal(const struct record *record)
+{
+    return !record->immortal || record->unreadable;
+}
+
+/* Asked after the snapshot, since reading the values may have raised it. */
+static enum status read_alarm(struct session *session, bool *alarm)
+{
+    struct kv_statistics *statistics;
+    int result = kv_stats(session->client, &statistics);
+    if (result < 0)
+        return check(session, result);
+    *alarm = statistics->alarm;
+    free(statistics);
+    return STATUS_DONE;
+}
+
+static enum status write_records(struct records *records, const struct format *format, bool alarm)
+{
+    enum status damage = drop_unreadable(records);
+    enum status status = format->write(records);
+    if (!status)
+        status = flush_output();
+    if (!status && alarm)
+        return complain(STATUS_DAMAGED,
+                        "the store has lost records, so entries may be missing or old; keep your earlier "
+                        "backup, and once all is put right, 'kvctl defrag --purge' clears the alarm");
+    return status ? status : damage;
+}
 
 enum status run_export(struct session *session, const struct arguments *arguments)
 {
@@ -15,14 +48,13 @@ enum status run_export(struct session *session, const struct arguments *argument
 
     struct records records = {0};
     enum status status = take_snapshot(session, arguments->given[OPTION_NAMESPACE], &records);
-    if (!status) {
-        enum status damage = drop_unreadable(&records);
-        status = format->write(&records);
-        if (!status)
-            status = flush_output();
-        if (!status)
-            status = damage;
-    }
+    bool alarm = false;
+    if (!status)
+        status = read_alarm(session, &alarm);
+    if (arguments->given[OPTION_MORTAL])
+        records_keep(&records, is_mortal);
+    if (!status)
+        status = write_records(&records, format, alarm);
     records_free(&records);
     return status;
 }

@@ -15,6 +15,7 @@ void record_free(struct record *record)
 {
     free(record->key);
     free(record->value);
+    free(record->as_written);
 }
 
 void records_free(struct records *records)
@@ -23,6 +24,18 @@ void records_free(struct records *records)
         record_free(&records->items[i]);
     free(records->items);
     *records = (struct records){0};
+}
+
+void records_keep(struct records *records, bool (*is_wanted)(const struct record *record))
+{
+    size_t kept = 0;
+    for (size_t i = 0; i < records->count; i++) {
+        if (is_wanted(&records->items[i]))
+            records->items[kept++] = records->items[i];
+        else
+            record_free(&records->items[i]);
+    }
+    records->count = kept;
 }
 
 static int compare_keys(const char *left, const char *right)

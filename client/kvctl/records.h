@@ -12,6 +12,7 @@ struct record {
     char *key;
     char *value; /* a blob's or bits' bytes, or else text; a NUL follows */
     size_t size;
+    char *as_written; /* from a file: a number before it got kvd's spelling; else NULL */
     enum kv_type type;
     bool type_is_guess; /* the file names none, so an entry that exists keeps its own */
     bool has_tag;
@@ -35,6 +36,8 @@ struct records {
 void records_add(struct records *records, const struct record *record);
 void record_free(struct record *record);
 void records_free(struct records *records);
+/* Frees and takes out the others. */
+void records_keep(struct records *records, bool (*is_wanted)(const struct record *record));
 /* By namespace, then by name or handle; equal keys by version, then by place. */
 void records_sort(struct records *records);
 /* In sorted records. NULL if the key is not there. */

@@ -157,3 +157,33 @@ def test_fault_11_batch_or_import_into_a_full_store_keeps_the_old_data(kvctl, cl
     kvctl.load(json.dumps({"wifi": {"ssid": "new"}, "big": "x" * 8000}), status=5)
     assert "no space" in kvctl.error
     assert texts(kvd.restart().connect()) == before
+
+
+def test_systemd_form_is_also_right_for_sh_and_refuses_what_systemd_would(kvctl, everything, client):
+    scripts = [f'set -a; eval "$(kvctl export --format {name})"; env -0' for name in ("env", "systemd")]
+    assert kvctl.run(["sh", "-ec", scripts[0]]) == kvctl.run(["sh", "-ec", scripts[1]])
+    for value, cause in (("a\ufffe", "noncharacter"), (bytes(65536), "128 KiB")):
+        client.set("z/z", value, type="blob" if isinstance(value, bytes) else "str", retype=True)
+        assert cause in kvctl.refuses(2, "export", "--format", "systemd")
+
+
+def test_export_under_an_alarm_is_whole_and_says_so(kvctl, client, kvd, start_kvd, folder):
+    for key in ("a/first", "a/vanishing", "a/last"):
+        client.set(key, f"the value of {key}")
+    kvd.stop()
+    image = kvd.image.read_bytes()
+    start = image.index(b"vanishing") - 4
+    kvd.image.write_bytes(image[:start] + b"\x55" * 24 + image[start + 24:])
+    client = kvd.start().connect()
+    # Were a damaged entry still known by its key, that alone would give the exit status.
+    client.call("Commit", operations=[{"action": "delete", "key": entry["key"]}
+                                      for entry in client.search(values=True) if entry.get("damaged")])
+    for name in ("env", "systemd", "csv", "json"):
+        output = kvctl("export", "--format", name, status=7)
+        assert "of a/first" in output and "of a/last" in output and "may be missing or old" in kvctl.error
+    # Release 1.0 refuses any other member.
+    assert [list(entry) for entry in json.loads(output)["entries"]] == \
+        [["key", "type", "value", "tag", "immortal"]] * 2
+    assert list(json.loads(output)) == ["format", "version", "entries"]
+    kvctl("defrag", "--purge")
+    assert kvctl("export") == output

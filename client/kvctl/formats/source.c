@@ -152,7 +152,7 @@ enum status settle_value(const struct source *source, struct record *record)
     if (kvwire_value_parse(record->type, text, truth < 0 ? record->size : 1, &value, &rule) < 0)
         return reject_value(source, record, rule);
     char number[KVWIRE_NUMBER_SIZE];
-    free(record->value);
+    record->as_written = record->value;
     record->size = kvwire_number_print(number, record->type, value.bytes);
     record->value = copy_bytes(number, record->size);
     return STATUS_DONE;
