@@ -96,6 +96,15 @@ static int keep(struct literal *literal, const void *bytes, size_t size, struct 
     return 0;
 }
 
+/* As some programs write 6.0 for 6. From 2^53 up, a double may have been rounded. */
+static bool is_exact_integer(json_object *node)
+{
+    double real = json_object_get_double(node);
+    return json_object_is_type(node, json_type_int) ||
+           (json_object_is_type(node, json_type_double) && real > -0x1p53 && real < 0x1p53 &&
+            real == (double)(int64_t)real);
+}
+
 /* Returns NULL if the node is of a kind that would not keep its meaning as that type. */
 static const char *as_text(json_object *node, enum kvwire_kind kind, char number[KVWIRE_NUMBER_SIZE])
 {
@@ -106,7 +115,7 @@ static const char *as_text(json_object *node, enum kvwire_kind kind, char number
 
     if (json_object_is_type(node, json_type_double) && kind == KVWIRE_REAL)
         kvwire_double_print(number, json_object_get_double(node));
-    else if (!json_object_is_type(node, json_type_int) || kind == KVWIRE_TEXT || kind == KVWIRE_BYTES)
+    else if (!is_exact_integer(node) || kind == KVWIRE_TEXT || kind == KVWIRE_BYTES)
         return NULL;
     else if (json_object_get_int64(node) < 0)
         snprintf(number, KVWIRE_NUMBER_SIZE, "%" PRId64, json_object_get_int64(node));

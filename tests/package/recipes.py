@@ -15,7 +15,7 @@ def buildroot_make(rule, features, *variables):
     packages = {"encryption": "LIBSODIUM", "systemd": "SYSTEMD"}
     selected = [f"BR2_PACKAGE_{packages[feature]}=y" for feature in features]
     return subprocess.run(["make", "-s", "-f", BUILDROOT, "-f", "-", *selected, *variables], check=True,
-                          input=f"{SOURCE}/no-such-file:\n\t{rule}\n", stdout=subprocess.PIPE, text=True).stdout
+                          input=f"command:\n\t{rule}\n", stdout=subprocess.PIPE, text=True).stdout
 
 
 def buildroot_options(features):

@@ -74,6 +74,15 @@ def test_the_mount_extends_the_time_out_and_the_loop_feeds_the_watchdog(manager,
         manager.hear("WATCHDOG=1")
 
 
+def test_an_abstract_socket_is_told_and_an_ancestors_variables_are_ignored(start_kvd, folder):
+    with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as notices:
+        notices.bind(f"\0{folder}")
+        start_kvd(env={**os.environ, "NOTIFY_SOCKET": f"@{folder}", "LISTEN_PID": "1", "LISTEN_FDS": "1",
+                       "WATCHDOG_PID": "1", "WATCHDOG_USEC": "1000"}).stop()
+        messages = list(iter(lambda: notices.recv(4096, socket.MSG_DONTWAIT), b"STOPPING=1"))
+    assert b"READY=1" in messages and b"WATCHDOG=1" not in messages
+
+
 @pytest.mark.parametrize("args, status, cause",
                          [([], 3, "missing.img"), (["--key-file", "/dev/null"], 2, "not a key")])
 def test_a_waiting_client_is_told_why_there_is_no_store(manager, folder, args, status, cause):
