@@ -11,7 +11,7 @@
 #include <kvclient.h>
 #include <stdio.h>
 #include <string.h>
-#include <sys/random.h>
+#include <unistd.h>
 
 #define TAG_BOND 1
 #define KEY_SIZE 32

@@ -3,6 +3,7 @@
 import platform
 import re
 import subprocess
+import sys
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -57,6 +58,27 @@ def test_boot_counter_example(kvctl):
         kvctl.run([script, "start"], status=status)
     kvctl.run([script, "good"])
     assert kvctl.run([script, "start"]) == "boot 5, attempt 1\n"
+
+
+def test_python_example(kvctl):
+    command = [sys.executable, "-I", "-S", SOURCE / "examples/settings.py"]
+    assert kvctl.run(command) == "run 1, channel 6\n"
+    kvctl("set", "wifi/channel", 11)
+    assert kvctl.run(command) == "run 2, channel 11\n"
+
+
+@pytest.mark.skipif(is_sanitized(), reason="the library then needs the sanitizers' runtime")
+def test_the_manuals_program_reads_any_integer_and_explains_a_missing_daemon(kvctl, kvd, folder):
+    text = (SOURCE / "man/libkvclient.3").read_text().split(".EX\n")[1].split(".EE")[0].replace("\\e", "\\")
+    program = folder / "channel"
+    run("gcc", "-o", program, kvctl.file(text, "channel.c"), f"-I{HEADER.parent}",
+        SHARED.with_name("libkvclient.a"))
+    kvctl.load('{"wifi": {"channel": 6}}')
+    assert kvctl.run([program]) == "channel 6\n"
+    kvctl("set", "wifi/channel", 14)
+    assert kvctl.run([program]) == "channel 1\n" and "range 1 to 13" in kvctl.error
+    kvd.stop()
+    assert kvctl.run([program]) == "channel 1\n" and "kvd is not running" in kvctl.error
 
 
 def test_bonding_example(kvctl, client):
