@@ -343,8 +343,8 @@ enum kv_event_kind {
 
 struct kv_event {
     enum kv_event_kind kind;
-    uint64_t revision;            /* does not advance for a trial, or for bits that were cleared in place */
-    const char *key;              /* set and delete; else NULL */
+    uint64_t revision; /* a trial does not advance it; for bits cleared in place, their old version */
+    const char *key;   /* set and delete; else NULL */
     const struct kv_entry *entry; /* set; else NULL */
     bool last;                    /* of its commit, among those that this watch gets; kvd 1.0 never says */
     bool on_trial;                /* a trial, or its undoing */

@@ -36,6 +36,7 @@ static void add_entry(struct records *records, const struct kv_entry *entry, uin
         .is_default = entry->is_default,
         .on_trial = entry->on_trial,
         .version = version,
+        .place = records->count, /* bits change without a new version, and the later word counts */
     };
     records_add(records, &record);
 }
