@@ -118,8 +118,9 @@ def run(job: Job) -> tuple[Tally, str]:
     environment = {**os.environ, **SANITIZER_OPTIONS, "KVD_BUILD": f"{BUILD_PREFIX}-{job.flavour}",
                    **job.variables}
     with log.open("wb") as file:
-        status = subprocess.call(["timeout", str(JOB_TIMEOUT_SECONDS), *job.command], env=environment,
-                                 stdin=subprocess.DEVNULL, stdout=file, stderr=subprocess.STDOUT)
+        process = subprocess.Popen(["timeout", str(JOB_TIMEOUT_SECONDS), *job.command], env=environment,
+                                   stdin=subprocess.DEVNULL, stdout=file, stderr=subprocess.STDOUT)
+        _, status, usage = os.wait4(process.pid, 0)
     output = log.read_text(errors="replace")
     try:
         tally = job.count(output)
@@ -130,7 +131,8 @@ def run(job: Job) -> tuple[Tally, str]:
         tally["failed"] = max(tally["failed"], 1)
 
     details = output if tally["failed"] else "".join(re.findall(r"^.*\bSKIP(?:PED)?\b.*\n", output, re.M))
-    return tally, f"{details}{job.name:18} {time.monotonic() - started:4.0f} s   {describe(tally)}"
+    times = f"{time.monotonic() - started:4.0f} s, {usage.ru_utime + usage.ru_stime:4.0f} s of CPU"
+    return tally, f"{details}{job.name:18} {times}   {describe(tally)}"
 
 
 def build(flavour: str) -> bool:
@@ -146,7 +148,8 @@ def main(parts: list[str]) -> int:
     total = Counter(failed=len(broken))
     jobs = [job for job in jobs if job.flavour not in broken]
     print(f"Running {', '.join(job.name for job in jobs)}; their output goes to {LOGS}", flush=True)
-    with ThreadPoolExecutor(CORES) as pool:
+    # One more than there are cores, since some tests spend their time waiting for the daemon's timers.
+    with ThreadPoolExecutor(CORES + 1) as pool:
         for finished in as_completed([pool.submit(run, job) for job in jobs]):
             tally, report = finished.result()
             total += tally
