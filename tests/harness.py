@@ -131,12 +131,16 @@ class Client:
 
     def get(self, key):
         entry = self.entry(key)
-        return base64.b64decode(entry["base64"]) if "base64" in entry else entry["value"]
+        if "base64" not in entry:
+            return entry["value"]
+        data = base64.b64decode(entry["base64"])
+        return data.decode() if entry["type"] == "str" else data
 
-    def search(self, values=False, **fields):
+    def search(self, values=False, defaults=False, **fields):
         entries, after = [], 0
+        options = {"values": values, "defaults": True} if defaults else {"values": values}
         while after is not None:
-            page = self.call("Search", filter=fields, after=after, values=values)
+            page = self.call("Search", filter=fields, after=after, **options)
             entries += page["entries"]
             after = page.get("next")
         return entries

@@ -209,7 +209,8 @@ static enum exit_code serve(struct daemon *daemon, struct failure *why)
 enum exit_code command_serve(const struct options *options, struct log *log, struct failure *why)
 {
     struct daemon daemon = {.options = options, .log = log, .listener = -1};
-    daemon.server_options = (struct server_options){.log = log, .policy = &daemon.config.policy};
+    daemon.server_options =
+        (struct server_options){.log = log, .policy = &daemon.config.policy, .defaults = &daemon.defaults};
     area_init(&daemon.area, options->area);
     signal(SIGPIPE, SIG_IGN);
     signal(SIGXFSZ, SIG_IGN);

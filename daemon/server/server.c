@@ -1,17 +1,28 @@
 #include "server/server.h"
 
 #include <errno.h>
-#include <signal.h>
 #include <stdlib.h>
 
-#include "server/connection.h"
-#include "server/state.h"
-#include "server/supervisor.h"
+#include "server/background.h"
+#include "server/clients/delivery.h"
+#include "server/dispatch/listener.h"
+#include "server/dispatch/turn.h"
+#include "system/supervisor.h"
 
 /* How long a stopping server goes on with the requests and replies that are under way. */
 #define FAREWELL (1 * SECONDS)
 /* Long enough that clients who keep trying cannot drive systemd to its limit on starts. */
 #define REFUSING_TIME (1 * SECONDS)
+
+struct server {
+    const struct server_options *options;
+    struct loop loop;
+    struct supervisor supervisor;
+    struct listener listener;
+    struct service service;
+    struct background background;
+    uint64_t stop_at; /* or FOREVER */
+};
 
 int server_new(struct server **server, const struct server_options *options)
 {
@@ -20,93 +31,142 @@ int server_new(struct server **server, const struct server_options *options)
         return -ENOMEM;
     made->options = options;
     made->stop_at = FOREVER;
-    list_init(&made->connections);
-    list_init(&made->runnable);
-    group_init(&made->group);
-    watches_init(&made->watches);
 
-    int r = sd_event_new(&made->event);
-    if (r < 0) {
-        free(made);
-        return r;
-    }
-    *server = made;
-    return 0;
+    struct service *service = &made->service;
+    service->policy = service->accounts.policy = options->policy;
+    service->view.defaults = options->defaults;
+    service->view.log = options->log;
+    clients_init(&service->clients, &made->loop, options->log);
+    watches_init(&service->view.watches, options->policy);
+    group_init(&service->group, &service->view, &service->accounts);
+
+    int r = loop_open(&made->loop);
+    if (r < 0)
+        server_free(made);
+    else
+        *server = made;
+    return r;
 }
 
 void server_free(struct server *server)
 {
     if (!server)
         return;
-    LIST_EACH (node, &server->connections)
-        connection_free(LIST_ITEM(node, struct connection, in_server));
+    struct service *service = &server->service;
+    cache_close(&service->view.cache);
+    LIST_EACH (node, &service->clients.all)
+        turn_close(service, LIST_ITEM(node, struct connection, in_all));
     listener_stop(&server->listener);
-    upkeep_stop(&server->upkeep);
-    kvwire_buffer_free(&server->reply);
-    sd_event_unref(server->event);
+    trial_clear(&service->view.trial);
+    accounts_clear(&service->accounts);
+    kvwire_buffer_free(&service->reply);
+    loop_close(&server->loop);
     free(server);
 }
 
 int server_listen(struct server *server, int fd)
 {
-    return listener_start(server, fd);
+    return listener_start(&server->listener, &server->service, fd);
 }
 
 int server_adopt(struct server *server, int fd)
 {
-    return connection_new(server, fd, &(struct peer){.administrator = true});
+    return turn_admit(&server->service, fd, &(struct peer){.administrator = true});
 }
 
-static void on_store_log(void *context, int priority, const char *message)
+/* The store's hooks */
+
+static void on_log(void *context, int priority, const char *message)
 {
     const struct server *server = context;
     log_print(server->options->log, priority, "%s", message);
 }
 
-static void on_store_progress(void *context)
+static void on_progress(void *context)
 {
-    supervisor_report_progress(context);
+    struct server *server = context;
+    supervisor_report_progress(&server->supervisor);
 }
 
-static void on_store_changed(void *context, const struct store_entry *entry, bool deleted)
+static void on_changed(void *context, const struct store_entry *entry, bool deleted)
 {
-    watches_announce_change(context, entry, deleted);
+    struct server *server = context;
+    view_announce_change(&server->service.view, entry, deleted);
 }
 
-static uint64_t on_store_quota(void *context, const char *ns)
+static void on_committed(void *context)
+{
+    struct server *server = context;
+    watches_end_commit(&server->service.view.watches);
+    background_note_change(&server->background, server->service.group.grew_at);
+}
+
+static void on_programmed(void *context, const char *ns, uint64_t bytes)
+{
+    struct server *server = context;
+    accounts_charge(&server->service.accounts, ns, bytes);
+}
+
+static bool may_write(void *context, const char *ns, uint64_t bytes)
+{
+    struct server *server = context;
+    return accounts_allow(&server->service.accounts, ns, bytes);
+}
+
+static uint64_t quota_of(void *context, const char *ns)
 {
     const struct server *server = context;
-    return access_quota(server->options->policy, ns);
+    return policy_rule(server->options->policy, ns)->quota;
+}
+
+static bool is_strict(void *context, const char *ns)
+{
+    const struct server *server = context;
+    return policy_rule(server->options->policy, ns)->strict;
 }
 
 struct store_hooks server_store_hooks(struct server *server)
 {
+    (void)on_programmed, (void)may_write, (void)is_strict;
     return (struct store_hooks){.context = server,
-                                .log = on_store_log,
-                                .progress = on_store_progress,
-                                .changed = on_store_changed,
-                                .quota = on_store_quota};
+                                .log = on_log,
+                                .progress = on_progress,
+                                .changed = on_changed,
+                                .committed = on_committed,
+
+                                .quota = quota_of};
+}
+
+/* Starting, running and stopping */
+
+static void report_status(struct server *server)
+{
+    struct store_statistics statistics;
+    store_statistics(server->service.view.store, &statistics);
+    supervisor_report_status("Serving %s%s%s%s", server->options->store_name,
+                             server->service.locked_down ? ", locked down after a factory reset" : "",
+                             statistics.read_only ? ", read-only: " : "", statistics.read_only ?: "");
+    server->service.view.status_changed = false;
 }
 
 int server_start(struct server *server, struct store *store)
 {
+    struct service *service = &server->service;
     struct store_statistics statistics;
     store_statistics(store, &statistics);
-    server->store = store;
-    group_set_write_size(&server->group, statistics.write_size);
-
-    int r = upkeep_start(server, statistics.blocks);
-    if (r >= 0)
-        r = sd_event_set_watchdog(server->event, true);
-    if (r < 0)
-        return r;
-    supervisor_report_ready(server);
+    service->view.store = store;
+    service->job.kind = store_has_job(store) ? JOB_RESET : JOB_NONE;
+    group_set_write_size(&service->group, statistics.write_size);
+    life_start(&service->life, &statistics, service->policy->endurance);
+    background_start(&server->background, service, server->options->patrol_seconds);
+    report_status(server);
+    supervisor_report_ready(&server->supervisor, &server->loop);
     return 0;
 }
 
 void server_start_refusing(struct server *server, const char *reason)
 {
-    server->unavailable = reason;
+    server->service.unavailable = reason;
     server->stop_at = clock_now() + REFUSING_TIME;
 }
 
@@ -115,69 +175,89 @@ static bool is_stopping(const struct server *server)
     return server->stop_at != FOREVER;
 }
 
-/* Clients come first. Writes are flushed, and then idle work is done, when no client wants a turn. */
-int server_step(struct server *server, uint64_t longest)
+/* How long the loop may sleep. */
+static uint64_t patience(const struct server *server)
 {
-    uint64_t wait = 0;
-    if (group_is_open(&server->group))
-        wait = group_patience(&server->group);
-    else
-        wait = is_stopping(server) ? FOREVER : upkeep_patience(&server->upkeep);
-    if (!list_is_empty(&server->runnable))
-        wait = 0;
-
-    int dispatched = sd_event_run(server->event, shorter(wait, longest));
-    if (dispatched < 0)
-        return dispatched;
-    bool busy = connection_resume_next(server) || dispatched > 0;
-
-    if (group_is_open(&server->group)) {
-        group_flush_if_due(server, busy);
-        return true;
-    }
-    if (!busy && !is_stopping(server))
-        upkeep_step_if_due(server);
-    return busy;
+    const struct service *service = &server->service;
+    if (!list_is_empty(&service->clients.runnable) || service->job.kind != JOB_NONE)
+        return 0;
+    if (service->group.open)
+        return group_patience(&service->group);
+    uint64_t trial = trial_is_open(&service->view.trial) ? time_until(service->view.trial_ends_at) : FOREVER;
+    return is_stopping(server) ? trial : shorter(trial, background_patience(&server->background));
 }
 
-static int on_signal(sd_event_source *source, const struct signalfd_siginfo *info, void *context)
+/* Clients come first. Then writes are flushed, or a job or the background takes a step. */
+int server_step(struct server *server, uint64_t longest)
 {
-    (void)source;
-    (void)info;
+    struct service *service = &server->service;
+    service->view.watches.budget = FILTER_BUDGET;
+    int served = loop_step(&server->loop, shorter(patience(server), longest));
+    if (served < 0)
+        return served;
+    bool busy = turn_resume_next(service) || served > 0;
+    if (!service->view.store)
+        return busy;
+
+    bool has_work = service->group.open || service->job.kind != JOB_NONE;
+    view_expire_trial(&service->view);
+    if (service->group.open)
+        group_flush_if_due(&service->group, busy);
+    else if (job_is_due(&service->job, busy))
+        job_step(&service->job, &service->view, &service->clients);
+    if (!service->group.open && service->job.kind == JOB_NONE && !is_stopping(server))
+        background_step(&server->background, busy || has_work);
+
+    view_check_alarm(&service->view);
+    if (service->view.status_changed)
+        report_status(server);
+    return busy || has_work || !list_is_empty(&service->clients.runnable);
+}
+
+static void on_stop_signal(void *context)
+{
     struct server *server = context;
     server->stop_at = 0;
-    return 0;
 }
 
 static bool has_unsent_replies(const struct server *server)
 {
-    LIST_EACH (node, &server->connections)
-        if (connection_has_unsent(LIST_ITEM(node, struct connection, in_server)))
+    LIST_EACH (node, &server->service.clients.all)
+        if (delivery_is_pending(LIST_ITEM(node, struct connection, in_all)))
             return true;
     return false;
 }
 
 static int finish(struct server *server)
 {
-    supervisor_report_stopping(server);
+    struct service *service = &server->service;
+    if (service->unavailable)
+        supervisor_report_status("%s", service->unavailable);
+    else
+        supervisor_report_stopping();
     listener_stop(&server->listener);
     server->stop_at = 0;
+    view_undo_trial(&service->view, "kvd is stopping");
 
     int r = 1;
     uint64_t deadline = clock_now() + FAREWELL;
     while (r >= 0 && (r > 0 || has_unsent_replies(server)) && clock_now() < deadline)
         r = server_step(server, r > 0 ? 0 : time_until(deadline));
-    group_flush(server);
+    group_flush(&service->group);
+    /* A reset is not left with its secrets still on the flash. */
+    while (service->job.kind != JOB_NONE) {
+        supervisor_report_progress(&server->supervisor);
+        job_step(&service->job, &service->view, &service->clients);
+    }
+    /* Before the store closes, and another program can change it. */
+    cache_close(&service->view.cache);
     return r < 0 ? r : 0;
 }
 
 int server_run(struct server *server)
 {
-    int r = sd_event_add_signal(server->event, NULL, SIGTERM, on_signal, server);
-    if (r >= 0)
-        r = sd_event_add_signal(server->event, NULL, SIGINT, on_signal, server);
-
-    while (r >= 0 && (server->listener.source || !list_is_empty(&server->connections))) {
+    int r = loop_on_stop_signal(&server->loop, on_stop_signal, server);
+    while (r >= 0 && (server->listener.service || !list_is_empty(&server->service.clients.all))) {
         uint64_t longest = is_stopping(server) ? time_until(server->stop_at) : FOREVER;
         if (longest == 0)
             break;

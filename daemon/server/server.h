@@ -1,20 +1,26 @@
-/* Serves one store to many clients, on one thread.
+/* Serves one store to many clients, on one thread. Calls go down these folders, and never up:
  *
- * A request goes through connection.c (bytes), request.c (the method and its arguments) and one of the
- * methods_*.c files. A write runs inside transaction.c, and its reply waits in group.c until the store has
- * flushed. */
+ *   dispatch/  lets clients in, gives them turns, and finds each request's method
+ *   methods/   checks the caller and the arguments, and reads or stages changes
+ *   view/      the store as clients see it: defaults, the trial, group commit, long jobs, wear
+ *   clients/   connections, their buffers and limits, and watches
+ *   protocol/  requests, errors, entries and filters as JSON
+ */
 #pragma once
 
-#include "server/access.h"
-#include "server/log.h"
+#include "defaults/defaults.h"
+#include "policy/policy.h"
 #include "store/store.h"
+#include "system/log.h"
 
 struct server;
 
-/* These outlive the server, and need not be filled in until the store is opened. */
+/* These outlive the server. What they point to, and the rest, need not be filled in until the store is
+ * opened. */
 struct server_options {
     const struct log *log;
-    const struct access_policy *policy;
+    const struct policy *policy;
+    const struct defaults *defaults;
     const char *store_name;
     uint32_t patrol_seconds; /* for one lap of the partition; 0 for none */
 };

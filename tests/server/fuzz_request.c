@@ -99,8 +99,9 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     memset(memory.blocks, 0xFF, sizeof(memory.blocks));
 
     struct log log = {.least_priority = LOG_EMERG};
-    struct access_policy policy = {0};
-    struct server_options options = {&log, &policy, .store_name = "memory"};
+    struct policy policy = {0};
+    struct defaults defaults = {0};
+    struct server_options options = {&log, &policy, &defaults, .store_name = "memory"};
     struct server *server = NULL;
     struct store *store = NULL;
     struct failure why;

@@ -88,13 +88,21 @@ def conforms(value, declared, interface):
 
 def test_every_method_answers_as_declared(client):
     interface = parse(CURRENT)
-    calls = {"Set": {"key": "k", "value": "v"}, "Get": {"key": "k"},
-             "Append": {"namespace": "n", "base64": ""},
-             "Increment": {"key": "i"}, "Immortalize": {"key": "i"},
-             "Commit": {"operations": [set_step("c", 1)]},
-             "Search": {"values": True, "limit": 2}, "Namespaces": {}, "Delete": {"key": "k"}, "Stats": {},
-             "Blocks": {}, "Clear": {"namespace": "n"}, "Defrag": {}, "FactoryReset": {}, "Watch": {}}
-    assert set(calls) == {name for part, name in interface if part == "input"}
-    for method, parameters in calls.items():
+    on_trial = ("Set", {"key": "t", "value": "v", "revert_after": 60})
+    calls = [("Set", {"key": "k", "value": "v"}), ("Get", {"key": "k"}), ("GetMany", {"keys": ["k", "none"]}),
+             ("Append", {"namespace": "n", "base64": ""}), ("Increment", {"key": "i"}),
+             ("Immortalize", {"key": "i"}), ("Rename", {"key": "i", "to": "j"}),
+             ("Commit", {"operations": [set_step("c", 1)], "replace": {"key": "none"}}),
+             on_trial, ("Search", {"values": True}), ("Stats", {}), ("Revert", {}), on_trial, ("Confirm", {}),
+             ("Search", {"limit": 2}), ("Namespaces", {}), ("Delete", {"key": "k"}), ("Blocks", {}),
+             ("OpenCache", {}), ("Clear", {"namespace": "n"}), ("Defrag", {"purge": True}),
+             ("FactoryReset", {}), ("Watch", {})]
+    assert dict(calls).keys() == {name for part, name in interface if part == "input"}
+    for method, parameters in calls:
         client.send(method, parameters, more=True)
-        assert conforms(client.result(), interface["output", method], interface), method
+        while True:
+            reply = client.receive()
+            assert "error" not in reply, method
+            assert conforms(reply["parameters"], interface["output", method], interface), method
+            if "progress" not in reply["parameters"]:
+                break

@@ -112,7 +112,7 @@ def test_messages_past_each_limit_are_refused_by_name(client):
     for message, what, limit in [
             (padded(4 * MIB + 1), "message", 4 * MIB), (padded(9 * MIB), "message", 4 * MIB),
             (b'{"a":' + b"[" * MIB + b"\0", "depth", 16),
-            (b'{"a":[' + b"{}," * MIB + b"{}]}\0", "memory for one message", 40 * MIB),
+            (encode_call("GetMany", {"keys": ["k"] * 1025}), "keys", 1024),
             (encode_call("Commit", {"operations": [set_step("k", 1)] * 16385}), "operations", 16384)]:
         client.send_raw(message + encode_call("Stats"))
         assert client.refusal() == ("TooLarge", {"what": what, "limit": limit})

@@ -128,8 +128,25 @@ def test_increment(client):
     client.set("small", 255, type="u8")
     assert client.error("Increment", key="small")[0] == "InvalidValue"
     assert client.get("small") == "255"
-    client.set("text", "1")
-    assert client.error("Increment", key="text") == ("TypeMismatch", {"key": "default/text", "stored": "str"})
+    for name, start, by in [("u64", 2**64 - 2, 1), ("u64", 1, -1), ("i64", 1 - 2**63, -1), ("i8", 126, 1)]:
+        client.set("edge", start, type=name, retype=True, tag=3)
+        assert client.call("Increment", key="edge", by=by)["entry"] == client.entry("edge")
+        assert client.error("Increment", key="edge", by=by)[0] == "InvalidValue"
+        assert client.get("edge") == str(start + by)
+
+
+def test_increment_counts_in_decimal_text(client):
+    for text, by, expected in [("3", 1, "4"), ("9", 1, "10"), ("0", -1, "-1"), ("-10", 1, "-9")]:
+        client.set("text", text)
+        entry = client.call("Increment", key="text", by=by)["entry"]
+        assert (entry["type"], entry["value"]) == ("str", expected) and entry == client.entry("text")
+    for text in ["", "-", "a", "1a", "0x10", "010", "+1", " 1", "1\n", "1.0", "1" * 40]:
+        client.set("text", text)
+        assert client.error("Increment", key="text") == ("TypeMismatch",
+                                                         {"key": "default/text", "stored": "str"})
+        assert client.get("text") == text
+    client.set("text", 2**63 - 1)
+    assert client.error("Increment", key="text")[0] == "InvalidValue"
 
 
 def test_clear_spares_immortal_entries_and_other_namespaces(client):

@@ -81,7 +81,7 @@ class Model:
 
     def do_increment(self, key, by):
         old = self.entries.get(key, {"type": "i64", "value": "0"})
-        if old["type"] not in ("u8", "i64"):
+        if old["type"] == "blob":
             raise Refused("TypeMismatch")
         if old["type"] == "u8" and not 0 <= int(old["value"]) + by <= 255:
             raise Refused("InvalidValue")

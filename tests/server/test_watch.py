@@ -22,14 +22,14 @@ def test_events_come_in_order_with_their_entries(kvd, client):
     assert watcher.watch() == 1
     client.set("k", b"\1", tag=2)
     assert next_event(watcher) == {"event": "set", "revision": 2, "key": "default/k",
-                                   "entry": client.entry("k")}
+                                   "entry": client.entry("k"), "last": True}
     client.set("k", b"\1")
     client.error("Commit", operations=[set_step("never", 1), delete_step("missing")])
     client.call("Defrag", purge=True)
     client.call("Delete", key="k")
-    assert next_event(watcher) == {"event": "delete", "revision": 3, "key": "default/k"}
+    assert next_event(watcher) == {"event": "delete", "revision": 3, "key": "default/k", "last": True}
     client.call("FactoryReset")
-    assert next_event(watcher) == {"event": "reset", "revision": 4}
+    assert next_event(watcher) == {"event": "reset", "revision": 4, "last": True}
 
 
 def test_filters(kvd, client):

@@ -1,4 +1,0 @@
-/* Moved to system/. */
-#pragma once
-
-#include "system/log.h"
