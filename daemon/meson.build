@@ -13,8 +13,6 @@ subdir('store')
 subdir('system')
 subdir('policy')
 subdir('defaults')
-# Until the server names them itself.
-wire_dep = declare_dependency(dependencies: [wire_dep, system_dep, policy_dep, defaults_dep])
 subdir('server')
 subdir('config')
 subdir('commands')

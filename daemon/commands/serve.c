@@ -7,8 +7,8 @@
 #include <sys/socket.h>
 #include <unistd.h>
 
-#include "commands/background.h"
 #include "commands/commands.h"
+#include "commands/launch.h"
 #include "commands/opening.h"
 #include "commands/socket_file.h"
 #include "config/area.h"
@@ -22,7 +22,7 @@
 struct daemon {
     const struct options *options;
     struct log *log;
-    struct background background;
+    struct launch launch;
     struct area area;
     struct config config;
     struct defaults defaults;
@@ -145,7 +145,7 @@ static enum exit_code prepare(struct daemon *daemon, struct failure *why)
     /* Until now, a signal could end a wait with nothing to clean up. */
     loop_block_stop_signals();
     if (code == EXIT_DONE && (make_socket(daemon, why) < 0 ||
-                              background_write_pid(&daemon->background, daemon->options->pid_file, why) < 0 ||
+                              launch_write_pid(&daemon->launch, daemon->options->pid_file, why) < 0 ||
                               open_store(daemon, why) < 0))
         code = EXIT_CANNOT_OPEN;
     explicit_bzero(daemon->key, sizeof(daemon->key));
@@ -181,7 +181,7 @@ static enum exit_code serve(struct daemon *daemon, struct failure *why)
         return EXIT_USAGE;
     if (is_private(daemon) && !wait_for_first_request(daemon->options->connection_fd))
         return EXIT_DONE;
-    if (background_begin(&daemon->background, daemon->options->background, why) < 0)
+    if (launch_begin(&daemon->launch, daemon->options->background, why) < 0)
         return EXIT_CANNOT_OPEN;
     int r = server_new(&daemon->server, &daemon->server_options);
     if (r < 0)
@@ -200,7 +200,7 @@ static enum exit_code serve(struct daemon *daemon, struct failure *why)
     if (r >= 0)
         r = server_start(daemon->server, daemon->store);
     if (r >= 0) {
-        background_report_ready(&daemon->background, daemon->log);
+        launch_report_ready(&daemon->launch, daemon->log);
         r = server_run(daemon->server);
     }
     return r < 0 ? fail(why, EXIT_CANNOT_OPEN, "cannot serve: %s", strerror(-r)) : EXIT_DONE;
@@ -226,6 +226,6 @@ enum exit_code command_serve(const struct options *options, struct log *log, str
     flash_close(daemon.flash);
     defaults_clear(&daemon.defaults);
     config_clear(&daemon.config);
-    background_end(&daemon.background);
+    launch_end(&daemon.launch);
     return code;
 }

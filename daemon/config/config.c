@@ -8,7 +8,6 @@
 #include <string.h>
 #include <strings.h>
 
-#include "config/settings.h"
 #include "wire/key.h"
 #include "wire/text.h"
 

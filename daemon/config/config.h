@@ -1,19 +1,7 @@
 /* The configuration file, as kvd.conf(5) describes it. */
 #pragma once
 
-#include "flash/failure.h"
-#include "policy/policy.h"
-#include "system/log.h"
-
-struct config {
-    char *device;   /* or NULL */
-    char *key_file; /* or NULL */
-    char *defaults; /* or NULL */
-    bool read_only;
-    bool format_if_foreign;
-    uint32_t patrol_seconds;
-    struct policy policy;
-};
+#include "config/settings.h"
 
 /* With no `path`, or with `optional` and no such file, all is left at its default.
  * Call config_clear() after a failure too. */

@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from harness import format_image, run_kvd
+from harness import b64, format_image, run_kvd
 
 
 def declare(folder, content, name="defaults.json"):
@@ -93,3 +93,25 @@ def test_a_mistake_stops_start_up(folder):
     for way in (["--defaults", path], ["--config", config]):
         result = run_kvd("--store", image, "--socket", folder / "s", *way)
         assert result.returncode == 2 and f"{path}: a/k: " in result.stderr
+
+
+SERVED = {
+    '"text"': ("str", "text"), '""': ("str", ""), '"6"': ("str", "6"),
+    '"\\ud836\\udc00"': ("str", "\U0001d800"),
+    "true": ("bool", "true"), "-6": ("i64", "-6"), "0.1": ("f64", "0.1"),
+    "-9223372036854775808": ("i64", str(-2**63)), "18446744073709551615": ("u64", str(2**64 - 1)),
+    '{"value": 1, "max": 1.5}': ("f64", "1"), '{"value": 1, "max": 9223372036854775808}': ("u64", "1"),
+    '{"type": "u16", "value": "0x10"}': ("u16", "16"), '{"type": "bool", "value": 0}': ("bool", "false"),
+    '{"type": "i8", "value": -6.0}': ("i8", "-6"), '{"type": "u32", "value": 1e9}': ("u32", "1000000000"),
+    '{"type": "blob", "value": "ab"}': ("blob", b64(b"ab")), '{"base64": ""}': ("blob", ""),
+    '{"type": "bits", "hex": "FF0f"}': ("bits", b64(b"\xff\x0f")),
+}
+
+
+def test_each_way_to_write_a_default_is_served_exactly(start_kvd, folder):
+    members = ", ".join(f'"k{number}": {text}' for number, text in enumerate(SERVED))
+    path = declare(folder, '{"a": {%s}}' % members)
+    client = start_kvd(args=["--defaults", path], config="[Store]\nDefaults=/nonexistent\n").connect()
+    entries = [client.entry(f"a/k{number}") for number in range(len(SERVED))]
+    served = [(entry["type"], entry.get("value", entry.get("base64"))) for entry in entries]
+    assert served == list(SERVED.values())

@@ -1,4 +1,4 @@
-#include "commands/background.h"
+#include "commands/launch.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -18,9 +18,9 @@ static int wait_for_child(pid_t child, int pipe)
     return waitpid(child, &status, 0) == child && WIFEXITED(status) ? WEXITSTATUS(status) : EXIT_CANNOT_OPEN;
 }
 
-int background_begin(struct background *background, bool detach, struct failure *why)
+int launch_begin(struct launch *launch, bool detach, struct failure *why)
 {
-    *background = (struct background){.parent = -1};
+    *launch = (struct launch){.parent = -1};
     if (!detach)
         return 0;
 
@@ -35,17 +35,17 @@ int background_begin(struct background *background, bool detach, struct failure 
         _exit(wait_for_child(child, ends[0]));
     }
     close(ends[0]);
-    background->parent = ends[1];
+    launch->parent = ends[1];
     return 0;
 }
 
-int background_write_pid(struct background *background, const char *path, struct failure *why)
+int launch_write_pid(struct launch *launch, const char *path, struct failure *why)
 {
     if (!path)
         return 0;
     int fd = open(path, O_WRONLY | O_CREAT | O_TRUNC | O_NOFOLLOW | O_CLOEXEC, 0644);
     if (fd >= 0)
-        background->pid_file = path;
+        launch->pid_file = path;
     int r = fd >= 0 && dprintf(fd, "%d\n", (int)getpid()) > 0
                 ? 0
                 : fail(why, -errno, "cannot write %s: %m; name another place with --pid-file", path);
@@ -54,9 +54,9 @@ int background_write_pid(struct background *background, const char *path, struct
     return r;
 }
 
-void background_report_ready(struct background *background, struct log *log)
+void launch_report_ready(struct launch *launch, struct log *log)
 {
-    if (background->parent < 0)
+    if (launch->parent < 0)
         return;
 
     /* Not before, so that Ctrl-C reaches a start that hangs. */
@@ -70,14 +70,14 @@ void background_report_ready(struct background *background, struct log *log)
         close(nothing);
     }
 
-    if (write(background->parent, "\n", 1) < 0)
+    if (write(launch->parent, "\n", 1) < 0)
         log_print(log, LOG_NOTICE, "the process that started kvd has not waited for it");
-    close(background->parent);
-    background->parent = -1;
+    close(launch->parent);
+    launch->parent = -1;
 }
 
-void background_end(struct background *background)
+void launch_end(struct launch *launch)
 {
-    if (background->pid_file)
-        unlink(background->pid_file);
+    if (launch->pid_file)
+        unlink(launch->pid_file);
 }
