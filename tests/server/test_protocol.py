@@ -1,11 +1,12 @@
 """Framing, Varlink's rules, and messages that are wrong."""
 
+import gzip
 import socket
 
 import pytest
 
 from harness import SOURCE, b64, encode_call, wait_until
-from server_helpers import paused
+from server_helpers import MIB, paused
 
 SET = b'{"method":"io.kvd.Store.Set","parameters":{"key":"k",%s}}'
 
@@ -114,3 +115,68 @@ def test_bits_cleared_in_place_keep_their_turn_among_pipelined_writes(kvd, clien
         assert client.result() == {"version": version, "changed": True}
     client = kvd.restart().connect()
     assert (client.get("n"), client.get("flags")) == ("3", b"\x1f")
+
+
+@pytest.mark.parametrize("member", [
+    b'"value":"a\\u0000b"', b'"value":"\\ud800"', b'"value":"a","value":"b"', b'"value":"\xff"',
+    b'"value":"a","tag":18446744073709551616', b'"value":' + b"[" * 40 + b"]" * 40,
+    b'"value":"\\\\\\"},' + b"x" * 5 * MIB + b'"'], ids=lambda member: ascii(member[:30]))
+def test_a_oneway_call_that_cannot_be_read_gets_no_reply(client, member):
+    call = (SET % member)[1:-1]
+    for message in (b'{"oneway":true,%s}', b'{%s,\n "onew\\u0061y" : true\n}'):
+        client.send_raw(message % call + b"\0")
+        assert client.stats()["revision"] == 0
+    for message in (b'{%s,"oneway":false}', b'{"a.b":{"oneway":true},%s}',
+                    b'{"a.b":",\\"oneway\\":true,",%s}'):
+        client.send_raw(message % call + b"\0")
+        assert client.refusal()[0] in ("InvalidRequest", "TooLarge")
+    assert client.stats()["revision"] == 0
+
+
+def test_the_connection_closes_if_oneway_cannot_be_told(client):
+    client.send_raw(encode_call("Increment", {"key": "n"}) + b'{"method":"a.B,"oneway":true}\0' +
+                    encode_call("Stats"))
+    assert client.result()["entry"]["value"] == "1"
+    with pytest.raises(EOFError):
+        client.receive()
+
+
+def test_a_vendors_member_is_ignored_but_not_among_the_parameters(client):
+    client.send("Set", {"key": "k", "value": "v"}, **{"org.example": {"key": [1e99, 2**70]}, "a.b": 2**70})
+    assert client.result()["changed"]
+    assert client.error("Get", **{"key": "k", "org.example": {}})[1]["parameter"] == "org.example"
+
+
+def test_members_come_in_any_order_and_never_twice(client):
+    operations = b'{"parameters":{"operations":[{"value":"v",%s"key":"k","action":"set"}]},' \
+                 b'"method":"io.kvd.Store.Commit"}\0'
+    client.send_raw(operations % b'"key":"other",' + operations % b"")
+    assert client.refusal()[0] == "InvalidRequest" and client.result() == {"revision": 1}
+
+
+@pytest.mark.parametrize("character", ["\ufffe", "\uffff", "\ufdd0", "\ufdef", "\U0001fffe", "\U0010ffff"],
+                         ids=ascii)
+def test_no_reply_holds_a_noncharacter(client, character):
+    client.set("k", f"a{character}")
+    entry = client.entry("k")
+    assert (entry["type"], entry["base64"]) == ("str", b64(f"a{character}".encode())) and "value" not in entry
+    for method, parameters in [("Set", {"key": f"a{character}", "value": ""}),
+                               ("Increment", {"key": character}),
+                               ("Set", {"key": f"{character}/a", "value": ""}),
+                               ("Append", {"namespace": character, "value": ""}),
+                               ("Rename", {"key": "k", "to": character})]:
+        error, details = client.error(method, **parameters)
+        assert error == "InvalidValue" and character not in details["key"]
+    assert client.error("Get", key=character) == ("NotFound", {"key": "default/?"})
+
+
+def test_a_key_with_a_noncharacter_that_an_older_release_stored_stays_usable(start_kvd, folder):
+    image = folder / "old.img"
+    packed = SOURCE / "tests/server/released/noncharacter-key.img.gz"
+    image.write_bytes(gzip.decompress(packed.read_bytes()))
+    client = start_kvd(image=image).connect()
+    assert client.keys() == ["a/\uffff"] and client.get("a/\uffff") == "1"
+    client.set("a/\uffff", 2)
+    client.call("Increment", key="a/\uffff")
+    client.call("Rename", key="a/\uffff", to="a/plain")
+    assert client.keys() == ["a/plain"] and client.get("a/plain") == "3"

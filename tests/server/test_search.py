@@ -1,5 +1,8 @@
 import fnmatch
 import random
+import select
+
+import pytest
 
 from server_helpers import set_step
 
@@ -20,6 +23,8 @@ def test_each_filter(client):
             ({"type": "u8"}, "wifi/channel"), ({"immortal": True}, "wifi/channel"),
             ({"value": "h?me"}, "wifi/ssid mesh/@0x2001"), ({"value": "1?"}, "wifi/channel"),
             ({"value": "aabb"}, "mesh/@0x1001"), ({"value": ""}, "mesh/ssid"),
+            ({"key": "w*"}, "wifi/ssid wifi/channel"), ({"key": "*/ssid"}, "wifi/ssid mesh/ssid"),
+            ({"key": "mesh/@0x1*"}, "mesh/@0x1001"), ({"key": "ssid"}, ""),
             ({"namespace": "mesh", "tag": 1, "value": "a*"}, "mesh/@0x1001")]:
         assert client.keys(**fields) == expected.split(), fields
     assert all("value" not in entry for entry in client.search(value="*"))
@@ -72,3 +77,26 @@ def test_a_search_reads_in_proportion_to_the_entries(client):
         assert len(client.search(values=True)) == last
         costs.append((client.stats()["bytes_read"] - before) / last)
     assert 0 < costs[1] < 1.3 * costs[0]
+
+
+@pytest.mark.parametrize("replaced", [False, True])
+def test_others_are_served_in_the_middle_of_one_costly_match(kvd, client, replaced):
+    client.set("first", "a" * 300 + "b")
+    client.set("long", "a" * 100000 + "b")
+    searcher = kvd.connect()
+    searcher.send("Search", {"filter": {"value": "*" + "a" * 300 + "b"}, "after": 1, "values": True})
+    for _ in range(5):
+        assert client.entry("first")
+    if replaced:
+        client.set("long", "short")
+    else:
+        assert not select.select([searcher.socket], [], [], 0)[0]
+    assert [entry["value"] for entry in searcher.result()["entries"]] == ["a" * 100000 + "b"] * (not replaced)
+
+
+def test_a_page_ends_when_its_globs_have_cost_enough(client):
+    keys = [f"n/{'a' * 250}{i}" for i in range(100)]
+    client.call("Commit", operations=[set_step(key, "") for key in keys])
+    costly = "*" + "a" * 120 + "?7"
+    assert client.call("Search", filter={"glob": costly})["next"] < 50
+    assert client.keys(glob=costly) == keys[7::10]

@@ -1,9 +1,10 @@
+import select
 import socket
 
 import pytest
 
 from harness import NAND, encode_call
-from server_helpers import MIB, delete_step, paused, set_step
+from server_helpers import MIB, delete_step, heard, paused, set_step
 
 
 def next_event(watcher):
@@ -107,3 +108,42 @@ def test_a_watcher_that_stops_reading_overflows_alone(start_kvd, size):
     assert reply == {"error": "io.kvd.Store.WatchOverflow", "parameters": {}}
     assert revisions == list(range(1, len(revisions) + 1))
     assert stalled.watch() == version
+
+
+def test_each_watcher_learns_where_a_commit_ends(kvd, client):
+    everything, first_only, by_key = kvd.connect(), kvd.connect(), kvd.connect()
+    everything.watch()
+    first_only.watch(namespace="a")
+    by_key.watch(key="*/[12]")
+    with paused(kvd):
+        client.send("Commit", {"operations": [set_step("a/1", 1), set_step("b/2", 2), set_step("b/3", 3)]})
+        client.send("Set", {"key": "a/2", "value": "4"})
+    assert heard(everything) == [("a/1", "1"), ("b/2", "2"), ("b/3", "3")]
+    assert heard(first_only) == [("a/1", "1")]
+    assert heard(by_key) == [("a/1", "1"), ("b/2", "2")]
+    assert heard(everything) == heard(first_only) == heard(by_key) == [("a/2", "4")]
+
+
+def test_bits_cleared_in_place_come_with_their_old_revision(kvd, client):
+    version = client.set("flags", b"\xff", type="bits")["version"]
+    client.set("later", "")
+    watcher = kvd.connect()
+    assert watcher.watch() == 2
+    client.set("flags", b"\x0f")
+    event = next_event(watcher)
+    assert event["revision"] == event["entry"]["version"] == version and event["last"]
+    assert client.stats()["revision"] == 2
+
+
+def test_a_costly_glob_delays_only_its_own_watcher(kvd, client):
+    costly, plain = kvd.connect(), kvd.connect()
+    costly.watch(value="*" + "a" * 300 + "b")
+    plain.watch(value="?")
+    long = "a" * 100000
+    client.call("Commit",
+                operations=[set_step("n/1", long + "b"), set_step("n/2", long), set_step("n/3", "x")])
+    assert heard(plain) == [("n/3", "x")]
+    assert not select.select([costly.socket], [], [], 0)[0]
+    client.call("Commit", operations=[set_step("n/4", "y"), delete_step("n/2")])
+    client.call("FactoryReset")
+    assert [heard(costly) for _ in range(3)] == [[("n/1", long + "b")], [("n/2", None)], [(None, None)]]

@@ -154,14 +154,15 @@ static void announce_undoing(struct view *view, const struct trial_change *chang
 {
     struct store_entry entry;
     int r = store_get(view->store, &change->entry->key, &entry);
-    if (r == -ENOENT) {
+    if (r == -ENOENT && change->deletes)
+        return;
+    if (r < 0) {
         entry = *change->entry;
         entry.value = NULL;
-    } else if (r < 0) {
-        /* They will read again, and learn what is wrong. */
-        watches_overflow(&view->watches);
-        entry = *change->entry;
     }
+    /* They will read again, and learn what is wrong. */
+    if (r < 0 && r != -ENOENT)
+        watches_overflow(&view->watches);
     announce(view, &entry, r < 0, true);
 }
 
