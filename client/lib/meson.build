@@ -7,11 +7,8 @@ kvclient_sources = files(
   'connection/link.c', 'connection/poller.c')
 kvclient_map = meson.current_source_dir() / 'kvclient.map'
 
-# Built for size, also with a distribution's flags, since a call's time goes on system calls and in wire/.
-kvclient_args = ['-ffunction-sections', '-fno-plt', '-fno-semantic-interposition']
-if get_option('buildtype') == 'plain' or get_option('optimization') in ['2', '3']
-  kvclient_args += '-Os'
-endif
+kvclient_args = ['-ffunction-sections', '-fno-plt', '-fno-semantic-interposition', '-fno-align-functions',
+                 '-fno-align-jumps', '-fno-align-loops']
 
 kvclient = both_libraries('kvclient', kvclient_sources,
   c_args: cc.get_supported_arguments(kvclient_args),

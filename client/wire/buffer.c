@@ -49,12 +49,3 @@ void kvwire_buffer_append_text(struct kvwire_buffer *buffer, const char *text)
 {
     kvwire_buffer_append(buffer, text, strlen(text));
 }
-
-void kvwire_buffer_append_char(struct kvwire_buffer *buffer, char character)
-{
-    char *room = kvwire_buffer_reserve(buffer, 1);
-    if (!room)
-        return;
-    *room = character;
-    kvwire_buffer_resize(buffer, buffer->size + 1);
-}

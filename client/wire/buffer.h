@@ -39,4 +39,13 @@ static inline void kvwire_buffer_resize(struct kvwire_buffer *buffer, size_t siz
 
 void kvwire_buffer_append(struct kvwire_buffer *buffer, const void *bytes, size_t size);
 void kvwire_buffer_append_text(struct kvwire_buffer *buffer, const char *text);
-void kvwire_buffer_append_char(struct kvwire_buffer *buffer, char character);
+
+static inline void kvwire_buffer_append_char(struct kvwire_buffer *buffer, char character)
+{
+    char *room = kvwire_buffer_reserve(buffer, 1);
+    if (!room)
+        return;
+    room[0] = character;
+    room[1] = '\0';
+    buffer->size++;
+}

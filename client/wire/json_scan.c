@@ -103,8 +103,7 @@ static int scan_escape(struct kvwire_scanner *scanner)
     return 0;
 }
 
-/* The opening quote has been taken. */
-static int scan_string(struct kvwire_scanner *scanner)
+static int scan_any_string(struct kvwire_scanner *scanner)
 {
     for (const char *start = scanner->at;;) {
         scanner->at += kvwire_plain_size(scanner->at, (size_t)(scanner->end - scanner->at));
@@ -126,6 +125,24 @@ static int scan_string(struct kvwire_scanner *scanner)
             return refuse(scanner, "a string is not valid UTF-8");
         scanner->at += length;
     }
+}
+
+/* The opening quote has been taken. Plain text goes a word at a time: the room, which is never ahead of the
+ * input, has space for one wherever the input has. */
+static inline int scan_string(struct kvwire_scanner *scanner)
+{
+    const char *at = scanner->at;
+    const char *end = scanner->end;
+    char *room = scanner->room;
+    for (size_t plain = KVWIRE_WORD; plain == KVWIRE_WORD && (size_t)(end - at) > KVWIRE_WORD;
+         at += plain, room += plain) {
+        plain = kvwire_plain_in_word(at);
+        memcpy(room, at, KVWIRE_WORD);
+    }
+    bool closed = at < end && *at == '"';
+    scanner->at = at + closed;
+    scanner->room = room;
+    return closed ? KVWIRE_TOKEN_STRING : scan_any_string(scanner);
 }
 
 static int scan_number(struct kvwire_scanner *scanner)
@@ -164,7 +181,7 @@ static int open_container(struct kvwire_scanner *scanner, enum kvwire_token toke
     return (int)token;
 }
 
-static int scan_value(struct kvwire_scanner *scanner)
+static inline int scan_value(struct kvwire_scanner *scanner)
 {
     scanner->state = KVWIRE_AFTER_VALUE;
     if (take(scanner, '"'))

@@ -7,7 +7,7 @@
 #include "wire/value.h"
 
 /* Writes the comma and the name. Returns room for `size` more bytes, or NULL. */
-static char *begin_member(struct kvwire_buffer *buffer, const char *name, size_t size)
+static inline char *begin_member(struct kvwire_buffer *buffer, const char *name, size_t size)
 {
     size_t name_size = name ? strlen(name) : 0;
     char *at = kvwire_buffer_reserve(buffer, strlen(",\"\":") + name_size + size);
@@ -87,9 +87,15 @@ static bool needs_escape(uint32_t character)
 
 void kvwire_json_text(struct kvwire_buffer *buffer, const char *name, const char *text, size_t size)
 {
-    write_literal(buffer, name, "\"");
-    size_t written = 0;
-    for (size_t at = kvwire_plain_size(text, size); at < size;) {
+    size_t written = kvwire_plain_size(text, size);
+    char *end = begin_member(buffer, name, 1 + written);
+    if (!end)
+        return;
+    *end++ = '"';
+    if (written > 0)
+        end = mempcpy(end, text, written);
+    kvwire_buffer_resize(buffer, (size_t)(end - buffer->data));
+    for (size_t at = written; at < size;) {
         uint32_t character = (uint8_t)text[at];
         size_t length = character < 0x80 ? 1 : kvwire_utf8_decode(text + at, size - at, &character);
         bool valid = length > 0 && character != 0;
@@ -112,23 +118,22 @@ void kvwire_json_string(struct kvwire_buffer *buffer, const char *name, const ch
         kvwire_json_text(buffer, name, text, strlen(text));
 }
 
-static void write_integer(struct kvwire_buffer *buffer, const char *name, enum kv_type type, uint64_t number)
+static void write_integer(struct kvwire_buffer *buffer, const char *name, bool negative, uint64_t magnitude)
 {
-    uint8_t bytes[8];
-    char text[KVWIRE_NUMBER_SIZE];
-    kvwire_store(bytes, sizeof bytes, number);
-    kvwire_number_print(text, type, bytes);
-    write_literal(buffer, name, text);
+    char *at = begin_member(buffer, name, KVWIRE_NUMBER_SIZE);
+    if (at)
+        kvwire_buffer_resize(buffer,
+                             (size_t)(at - buffer->data) + kvwire_integer_print(at, negative, magnitude));
 }
 
 void kvwire_json_int(struct kvwire_buffer *buffer, const char *name, int64_t number)
 {
-    write_integer(buffer, name, KV_TYPE_I64, (uint64_t)number);
+    write_integer(buffer, name, number < 0, number < 0 ? -(uint64_t)number : (uint64_t)number);
 }
 
 void kvwire_json_uint(struct kvwire_buffer *buffer, const char *name, uint64_t number)
 {
-    write_integer(buffer, name, KV_TYPE_U64, number);
+    write_integer(buffer, name, false, number);
 }
 
 void kvwire_json_double(struct kvwire_buffer *buffer, const char *name, double number)

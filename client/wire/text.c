@@ -1,6 +1,5 @@
 #include "wire/text.h"
 
-#include <endian.h>
 #include <stdio.h>
 #include <string.h>
 
@@ -46,29 +45,21 @@ void kvwire_utf8_append(struct kvwire_buffer *out, uint32_t character)
     kvwire_buffer_append(out, bytes, kvwire_utf8_encode(bytes, character));
 }
 
-#define EACH_BYTE(value) (UINT64_C(0x0101010101010101) * (value))
-
-/* The top bit of each byte that is not plain. Without their own top bits, bytes cannot carry into others. */
-static uint64_t mark_special(uint64_t bytes)
-{
-    uint64_t low = bytes & EACH_BYTE(0x7F);
-    uint64_t plain = (low + EACH_BYTE(0x80 - ' ')) & ((low ^ EACH_BYTE('"')) + EACH_BYTE(0x7F)) &
-                     ((low ^ EACH_BYTE('\\')) + EACH_BYTE(0x7F));
-    return (bytes | (low + EACH_BYTE(1)) | ~plain) & EACH_BYTE(0x80);
-}
-
 size_t kvwire_plain_size(const char *text, size_t size)
 {
     size_t at = 0;
-    for (uint64_t bytes; size - at >= sizeof bytes; at += sizeof bytes) {
-        memcpy(&bytes, text + at, sizeof bytes);
-        uint64_t special = mark_special(le64toh(bytes));
-        if (special)
-            return at + (size_t)__builtin_ctzll(special) / 8;
+    if (size < KVWIRE_WORD) {
+        while (at < size && text[at] >= ' ' && text[at] <= '~' && text[at] != '"' && text[at] != '\\')
+            at++;
+        return at;
     }
-    while (at < size && text[at] >= ' ' && text[at] <= '~' && text[at] != '"' && text[at] != '\\')
-        at++;
-    return at;
+    for (; at < size - KVWIRE_WORD; at += KVWIRE_WORD) {
+        size_t plain = kvwire_plain_in_word(text + at);
+        if (plain < KVWIRE_WORD)
+            return at + plain;
+    }
+    /* The last word may overlap bytes that are known to be plain. */
+    return size - KVWIRE_WORD + kvwire_plain_in_word(text + size - KVWIRE_WORD);
 }
 
 bool kvwire_is_text(const char *text, size_t size)

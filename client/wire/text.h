@@ -1,7 +1,9 @@
 /* UTF-8, and users' text made safe for a terminal or a log. */
 #pragma once
 
+#include <endian.h>
 #include <stdint.h>
+#include <string.h>
 
 #include "wire/buffer.h"
 
@@ -15,6 +17,24 @@ void kvwire_utf8_append(struct kvwire_buffer *out, uint32_t character);
 /* How many bytes at the start are printable ASCII other than " and \. Nearly all text is, and needs no
  * closer look. */
 size_t kvwire_plain_size(const char *text, size_t size);
+
+#define KVWIRE_WORD sizeof(uint64_t)
+
+/* The same for KVWIRE_WORD bytes at once. */
+static inline size_t kvwire_plain_in_word(const char *text)
+{
+    const uint64_t each = UINT64_C(0x0101010101010101);
+    uint64_t bytes;
+    memcpy(&bytes, text, sizeof bytes);
+    bytes = le64toh(bytes);
+    /* Each term sets the top bit of one kind of byte that is not plain. Only such a byte borrows or carries,
+     * so the first mark is true. */
+    uint64_t marks = (bytes - each * ' ') | (bytes + each) | ((bytes ^ each * '"') - each) |
+                     ((bytes ^ each * '\\') - each);
+    marks &= each * 0x80;
+    return marks ? (size_t)__builtin_ctzll(marks) / 8 : KVWIRE_WORD;
+}
+
 /* Whether it is UTF-8 without NUL. */
 bool kvwire_is_text(const char *text, size_t size);
 /* C0, DEL or C1. */

@@ -85,7 +85,7 @@ static int parse_magnitude(const char *text, bool *negative, uint64_t *magnitude
     bool overflow = false;
     *magnitude = 0;
     do {
-        int digit = kvwire_hex_digit(*text);
+        int digit = base == 16 ? kvwire_hex_digit(*text) : *text - '0';
         if (digit < 0 || digit >= base)
             return -EINVAL;
         overflow |= __builtin_mul_overflow(*magnitude, base, magnitude);
@@ -166,7 +166,7 @@ size_t kvwire_double_print(char text[KVWIRE_NUMBER_SIZE], double number)
 }
 
 /* Several times as fast as snprintf(), and every reply holds a few of these. */
-static size_t print_integer(char text[KVWIRE_NUMBER_SIZE], bool negative, uint64_t magnitude)
+size_t kvwire_integer_print(char text[KVWIRE_NUMBER_SIZE], bool negative, uint64_t magnitude)
 {
     char digits[KVWIRE_NUMBER_SIZE];
     char *end = digits + sizeof digits - 1;
@@ -192,10 +192,10 @@ size_t kvwire_number_print(char text[KVWIRE_NUMBER_SIZE], enum kv_type type, con
         return (size_t)(stpcpy(text, kvwire_load(bytes, size) ? "true" : "false") - text);
     case KVWIRE_SIGNED: {
         int64_t number = kvwire_load_signed(bytes, size);
-        return print_integer(text, number < 0, number < 0 ? -(uint64_t)number : (uint64_t)number);
+        return kvwire_integer_print(text, number < 0, number < 0 ? -(uint64_t)number : (uint64_t)number);
     }
     default:
-        return print_integer(text, false, kvwire_load(bytes, size));
+        return kvwire_integer_print(text, false, kvwire_load(bytes, size));
     }
 }
 

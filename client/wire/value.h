@@ -52,6 +52,7 @@ int kvwire_value_check(enum kv_type type, const void *bytes, size_t size, const 
 
 /* The text of a number or boolean in its byte form. Returns its length. */
 size_t kvwire_number_print(char text[KVWIRE_NUMBER_SIZE], enum kv_type type, const void *bytes);
+size_t kvwire_integer_print(char text[KVWIRE_NUMBER_SIZE], bool negative, uint64_t magnitude);
 /* The shortest text that reads back as the same finite double. */
 size_t kvwire_double_print(char text[KVWIRE_NUMBER_SIZE], double number);
 

@@ -57,8 +57,7 @@ static void break_off(kv_client *client, int error)
 /* Takes over the tree. */
 static void note_progress(kv_client *client, struct kvlib_tree *tree)
 {
-    struct kvlib_fields fields = {.object =
-                                      kvlib_member(kvlib_member(kvlib_root(tree), "parameters"), "progress")};
+    struct kvlib_fields fields = {.object = kvlib_member(tree->parameters, "progress")};
     uint64_t done = kvlib_number(&fields, "done", UINT64_MAX);
     uint64_t total = kvlib_number(&fields, "total", UINT64_MAX);
     kvlib_tree_free(tree);
@@ -82,14 +81,14 @@ static void receive_replies(kv_client *client)
         if (result > 0)
             result = first ? kvlib_reply_parse(text, size, replies, &tree) : -EPROTO;
         /* kvd may refuse a connection or a request before it has read it, but cannot have done it. */
-        if (result == 0 && first->end > client->sent && !kvlib_is_error(tree))
+        if (result == 0 && first->end > client->sent && !tree->error)
             result = -EPROTO;
         if (result < 0) {
             kvlib_tree_free(tree);
             break_off(client, result);
             return;
         }
-        if (replies != KVLIB_ONE_REPLY && kvlib_continues(tree))
+        if (tree->continues)
             note_progress(client, tree);
         else
             finish_first(client, tree, 0);

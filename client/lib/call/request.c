@@ -5,20 +5,14 @@
 
 #include "lib/call/state.h"
 #include "wire/key.h"
-#include "wire/protocol.h"
 #include "wire/text.h"
 #include "wire/value.h"
 
-struct kvwire_buffer *kvlib_begin(kv_client *client, const char *method, bool more)
+struct kvwire_buffer *kvlib_begin(kv_client *client, const char *start)
 {
     struct kvwire_buffer *out = &client->draft;
     kvwire_buffer_resize(out, 0);
-    kvwire_buffer_append_text(out, "{\"method\":\"" KVWIRE_INTERFACE ".");
-    kvwire_buffer_append_text(out, method);
-    kvwire_buffer_append_char(out, '"');
-    if (more)
-        kvwire_json_bool(out, "more", true);
-    kvwire_json_begin_object(out, "parameters");
+    kvwire_buffer_append_text(out, start);
     return out;
 }
 
@@ -44,7 +38,9 @@ int kvlib_put_key(kv_client *client, struct kvwire_buffer *out, const char *name
         return kvlib_fail(&client->last, -EINVAL, "the key is NULL");
     if (kvwire_key_parse(key, client->ns, &parsed, &problem) < 0)
         return refuse(client, -EINVAL, key, problem);
-    kvwire_json_string(out, name, kvwire_key_print(text, parsed.ns, parsed.name, parsed.handle));
+    if (parsed.handle || !strchr(key, '/'))
+        key = kvwire_key_print(text, parsed.ns, parsed.name, parsed.handle);
+    kvwire_json_string(out, name, key);
     return 0;
 }
 

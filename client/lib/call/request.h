@@ -3,9 +3,16 @@
 
 #include "kvclient.h"
 #include "wire/json_write.h"
+#include "wire/protocol.h"
+
+/* The text of a call up to its parameters. */
+#define KVLIB_CALL(method) "{\"method\":\"" KVWIRE_INTERFACE "." method "\",\"parameters\":{"
+/* The same for one that may get several replies. */
+#define KVLIB_CALL_WITH_MORE(method) \
+    "{\"method\":\"" KVWIRE_INTERFACE "." method "\",\"more\":true,\"parameters\":{"
 
 /* Starts a call in `client->draft`, and returns that for the parameters. */
-struct kvwire_buffer *kvlib_begin(kv_client *client, const char *method, bool more);
+struct kvwire_buffer *kvlib_begin(kv_client *client, const char *start);
 int kvlib_end(kv_client *client);
 
 int kvlib_put_key(kv_client *client, struct kvwire_buffer *out, const char *name, const char *key);

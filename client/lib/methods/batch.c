@@ -137,7 +137,7 @@ static int draft_commit(const kv_batch *batch)
 {
     if (batch->refusal.result.error < 0)
         return repeat_refusal(batch);
-    struct kvwire_buffer *out = kvlib_begin(batch->client, "Commit", false);
+    struct kvwire_buffer *out = kvlib_begin(batch->client, KVLIB_CALL("Commit"));
     kvwire_buffer_append(out, batch->replace.data, batch->replace.size);
     if (batch->revert_after > 0)
         kvwire_json_uint(out, "revert_after", batch->revert_after);

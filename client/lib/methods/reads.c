@@ -25,7 +25,7 @@ static int decode_value(const struct kvlib_node *object, enum kv_type type, stru
 static int ask_kvd(kv_client *client, const char *key, enum kv_type type, const struct kv_entry **entry)
 {
     struct kvlib_reply *last = &client->last;
-    struct kvwire_buffer *out = kvlib_begin(client, "Get", false);
+    struct kvwire_buffer *out = kvlib_begin(client, KVLIB_CALL("Get"));
     int result = kvlib_put_key(client, out, "key", key);
     if (result == 0)
         result = kvlib_put_type(client, out, type);
@@ -50,7 +50,7 @@ static int open_cache(kv_client *client)
     if (cache->asked && cache->generation == client->link.generation)
         return 0;
     int fd = -1;
-    kvlib_begin(client, "OpenCache", false);
+    kvlib_begin(client, KVLIB_CALL("OpenCache"));
     client->link.descriptor = &fd;
     int result = kvlib_call(client, &method);
     client->link.descriptor = NULL;
@@ -138,7 +138,7 @@ static int decode_many(struct kvlib_reply *reply, size_t count, struct kv_entry 
 
 int kv_get_many(kv_client *client, const char *const *keys, size_t count, struct kv_entry **entries)
 {
-    struct kvwire_buffer *out = kvlib_begin(client, "GetMany", false);
+    struct kvwire_buffer *out = kvlib_begin(client, KVLIB_CALL("GetMany"));
     int result = 0;
     kvwire_json_begin_array(out, "keys");
     for (size_t i = 0; i < count; i++) {

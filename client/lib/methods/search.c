@@ -25,7 +25,7 @@ struct kv_search {
 static int fetch_page(kv_search *search)
 {
     kv_client *client = search->client;
-    struct kvwire_buffer *out = kvlib_begin(client, "Search", false);
+    struct kvwire_buffer *out = kvlib_begin(client, KVLIB_CALL("Search"));
     kvwire_buffer_append(out, search->filter.data, search->filter.size);
     kvlib_put_version(out, "after", search->after);
     if (search->left <= INT32_MAX)

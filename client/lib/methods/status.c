@@ -85,14 +85,14 @@ static const struct list_kind namespace_list = {"namespaces", sizeof(struct pack
 
 int kv_namespaces(kv_client *client, struct kv_namespace ***list)
 {
-    kvlib_begin(client, "Namespaces", false);
+    kvlib_begin(client, KVLIB_CALL("Namespaces"));
     *list = fetch_list(client, &namespace_list);
     return client->last.result.error;
 }
 
 int kv_all_namespaces(kv_client *client, struct kv_namespace ***list)
 {
-    kvwire_json_bool(kvlib_begin(client, "Namespaces", false), "all", true);
+    kvwire_json_bool(kvlib_begin(client, KVLIB_CALL("Namespaces")), "all", true);
     *list = fetch_list(client, &namespace_list);
     return client->last.result.error;
 }
@@ -110,7 +110,7 @@ static void decode_block(struct kvlib_fields *fields, void *item)
 int kv_blocks(kv_client *client, struct kv_block ***list)
 {
     static const struct list_kind kind = {"blocks", sizeof(struct kv_block), decode_block};
-    kvlib_begin(client, "Blocks", false);
+    kvlib_begin(client, KVLIB_CALL("Blocks"));
     *list = fetch_list(client, &kind);
     return client->last.result.error;
 }
@@ -187,7 +187,7 @@ int kv_stats(kv_client *client, struct kv_statistics **statistics)
     const struct kvlib_node *object;
     struct packed_statistics loose = {0};
     *statistics = NULL;
-    kvlib_begin(client, "Stats", false);
+    kvlib_begin(client, KVLIB_CALL("Stats"));
     int result = fetch(client, "stats", KVWIRE_TOKEN_OBJECT, &object);
     if (result < 0)
         return result;

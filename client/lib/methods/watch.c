@@ -106,7 +106,7 @@ int kv_watch_open_matching(kv_client *client, const char *pattern, const struct 
     *watch = NULL;
     if (!client->link.address.sun_path[0])
         return kvlib_fail(&client->last, -EOPNOTSUPP, "a watch needs a kvd that listens on a socket");
-    struct kvwire_buffer *out = kvlib_begin(client, "Watch", true);
+    struct kvwire_buffer *out = kvlib_begin(client, KVLIB_CALL_WITH_MORE("Watch"));
     int result = pattern || filter ? kvlib_put_filter(client, out, "filter", pattern, filter) : 0;
     if (result == 0)
         result = kvlib_end(client);

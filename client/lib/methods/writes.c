@@ -76,20 +76,20 @@ static const struct kvlib_method clear_method = {.decode = decode_deleted};
 static const struct kvlib_method factory_reset_method = {.slow = true, .decode = decode_deleted};
 static const struct kvlib_method defrag_method = {.slow = true, .decode = decode_reclaimed};
 
-static int draft_keyed(kv_client *client, const char *method, const char *key)
+static int draft_keyed(kv_client *client, const char *start, const char *key)
 {
-    return kvlib_put_key(client, kvlib_begin(client, method, false), "key", key);
+    return kvlib_put_key(client, kvlib_begin(client, start), "key", key);
 }
 
 static int draft_set(kv_client *client, const char *key, const struct kv_write *write)
 {
-    int result = draft_keyed(client, "Set", key);
+    int result = draft_keyed(client, KVLIB_CALL("Set"), key);
     return result < 0 ? result : kvlib_put_write(client, &client->draft, key, write);
 }
 
 static int draft_delete_if(kv_client *client, const char *key, uint64_t version)
 {
-    int result = draft_keyed(client, "Delete", key);
+    int result = draft_keyed(client, KVLIB_CALL("Delete"), key);
     kvlib_put_version(&client->draft, "if_version", version);
     return result;
 }
@@ -98,35 +98,35 @@ static int draft_append(kv_client *client, const char *space, const struct kv_wr
 {
     if (write->immortal || write->retype || write->has_if_version)
         return kvlib_fail(&client->last, -EINVAL, "an append takes only a value, a type and a tag");
-    int result = kvlib_put_namespace(client, kvlib_begin(client, "Append", false), space);
+    int result = kvlib_put_namespace(client, kvlib_begin(client, KVLIB_CALL("Append")), space);
     return result < 0 ? result : kvlib_put_write(client, &client->draft, space ? space : client->ns, write);
 }
 
 static int draft_increment(kv_client *client, const char *key, int64_t by)
 {
-    int result = draft_keyed(client, "Increment", key);
+    int result = draft_keyed(client, KVLIB_CALL("Increment"), key);
     kvwire_json_int(&client->draft, "by", by);
     return result;
 }
 
 static int draft_rename(kv_client *client, const char *key, const char *new_key, bool replace)
 {
-    int result = draft_keyed(client, "Rename", key);
+    int result = draft_keyed(client, KVLIB_CALL("Rename"), key);
     kvwire_json_bool(&client->draft, "if_absent", !replace);
     return result < 0 ? result : kvlib_put_key(client, &client->draft, "to", new_key);
 }
 
 static int draft_clear(kv_client *client, const char *ns, bool forget)
 {
-    struct kvwire_buffer *out = kvlib_begin(client, "Clear", false);
+    struct kvwire_buffer *out = kvlib_begin(client, KVLIB_CALL("Clear"));
     if (forget)
         kvwire_json_bool(out, "forget", true);
     return kvlib_put_namespace(client, out, ns);
 }
 
-static int draft_verdict(kv_client *client, const char *method, uint64_t trial)
+static int draft_verdict(kv_client *client, const char *start, uint64_t trial)
 {
-    struct kvwire_buffer *out = kvlib_begin(client, method, false);
+    struct kvwire_buffer *out = kvlib_begin(client, start);
     if (trial != 0)
         kvlib_put_version(out, "trial", trial);
     return 0;
@@ -134,13 +134,13 @@ static int draft_verdict(kv_client *client, const char *method, uint64_t trial)
 
 static int draft_factory_reset(kv_client *client, bool lock)
 {
-    kvwire_json_bool(kvlib_begin(client, "FactoryReset", true), "lock", lock);
+    kvwire_json_bool(kvlib_begin(client, KVLIB_CALL_WITH_MORE("FactoryReset")), "lock", lock);
     return 0;
 }
 
 static int draft_defrag(kv_client *client, bool purge)
 {
-    kvwire_json_bool(kvlib_begin(client, "Defrag", true), "purge", purge);
+    kvwire_json_bool(kvlib_begin(client, KVLIB_CALL_WITH_MORE("Defrag")), "purge", purge);
     return 0;
 }
 
@@ -174,7 +174,7 @@ int kv_set(kv_client *client, const char *key, const struct kv_write *write, uin
 
 int kv_delete(kv_client *client, const char *key)
 {
-    return call(client, draft_keyed(client, "Delete", key), &delete_method);
+    return call(client, draft_keyed(client, KVLIB_CALL("Delete"), key), &delete_method);
 }
 
 int kv_delete_if(kv_client *client, const char *key, uint64_t version)
@@ -209,7 +209,7 @@ int kv_rename(kv_client *client, const char *key, const char *new_key, bool repl
 
 int kv_immortalize(kv_client *client, const char *key)
 {
-    return call(client, draft_keyed(client, "Immortalize", key), &immortalize_method);
+    return call(client, draft_keyed(client, KVLIB_CALL("Immortalize"), key), &immortalize_method);
 }
 
 int kv_clear(kv_client *client, const char *space, uint64_t *deleted)
@@ -235,12 +235,12 @@ int kv_set_on_trial(kv_client *client, const char *key, const struct kv_write *w
 
 int kv_confirm(kv_client *client, uint64_t trial)
 {
-    return call(client, draft_verdict(client, "Confirm", trial), &confirm_method);
+    return call(client, draft_verdict(client, KVLIB_CALL("Confirm"), trial), &confirm_method);
 }
 
 int kv_revert(kv_client *client, uint64_t trial)
 {
-    return call(client, draft_verdict(client, "Revert", trial), &revert_method);
+    return call(client, draft_verdict(client, KVLIB_CALL("Revert"), trial), &revert_method);
 }
 
 int kv_factory_reset(kv_client *client, bool lock, uint64_t *deleted)
@@ -261,7 +261,7 @@ int kv_queue_set(kv_client *client, const char *key, const struct kv_write *writ
 
 int kv_queue_delete(kv_client *client, const char *key, kv_callback callback, void *user_data)
 {
-    return queue(client, draft_keyed(client, "Delete", key), &delete_method, callback, user_data);
+    return queue(client, draft_keyed(client, KVLIB_CALL("Delete"), key), &delete_method, callback, user_data);
 }
 
 int kv_queue_delete_if(kv_client *client, const char *key, uint64_t version, kv_callback callback,
@@ -283,7 +283,8 @@ int kv_queue_increment(kv_client *client, const char *key, int64_t by, kv_callba
 
 int kv_queue_immortalize(kv_client *client, const char *key, kv_callback callback, void *user_data)
 {
-    return queue(client, draft_keyed(client, "Immortalize", key), &immortalize_method, callback, user_data);
+    return queue(client, draft_keyed(client, KVLIB_CALL("Immortalize"), key), &immortalize_method, callback,
+                 user_data);
 }
 
 int kv_queue_clear(kv_client *client, const char *space, kv_callback callback, void *user_data)
@@ -304,12 +305,14 @@ int kv_queue_rename(kv_client *client, const char *key, const char *new_key, boo
 
 int kv_queue_confirm(kv_client *client, uint64_t trial, kv_callback callback, void *user_data)
 {
-    return queue(client, draft_verdict(client, "Confirm", trial), &confirm_method, callback, user_data);
+    return queue(client, draft_verdict(client, KVLIB_CALL("Confirm"), trial), &confirm_method, callback,
+                 user_data);
 }
 
 int kv_queue_revert(kv_client *client, uint64_t trial, kv_callback callback, void *user_data)
 {
-    return queue(client, draft_verdict(client, "Revert", trial), &revert_method, callback, user_data);
+    return queue(client, draft_verdict(client, KVLIB_CALL("Revert"), trial), &revert_method, callback,
+                 user_data);
 }
 
 int kv_queue_factory_reset(kv_client *client, bool lock, kv_callback callback, void *user_data)

@@ -82,33 +82,44 @@ int kvlib_fail_to_connect(struct kvlib_reply *reply, int error)
     return error;
 }
 
-bool kvlib_is_error(const struct kvlib_tree *tree)
+/* Returns whether it is a reply at all. */
+static bool read_envelope(struct kvlib_tree *tree)
 {
-    return kvlib_member(kvlib_root(tree), "error") != NULL;
+    const struct kvlib_node *root = tree->nodes;
+    bool sound = true;
+    tree->parameters = tree->error = NULL;
+    tree->continues = false;
+    for (const struct kvlib_node *member = NULL; (member = kvlib_next_child(root, member));) {
+        if (member->kind == KVWIRE_TOKEN_NULL)
+            continue;
+        if (strcmp(member->name, "parameters") == 0) {
+            tree->parameters = member;
+            sound &= member->kind == KVWIRE_TOKEN_OBJECT;
+        } else if (strcmp(member->name, "error") == 0) {
+            tree->error = member;
+            sound &= member->kind == KVWIRE_TOKEN_STRING;
+        } else if (strcmp(member->name, "continues") == 0) {
+            tree->continues = member->text[0] == 't';
+            sound &= member->kind == KVWIRE_TOKEN_BOOLEAN;
+        } else {
+            /* Something that echoes the request must not pass for kvd acknowledging it. */
+            sound &= strcmp(member->name, "method") != 0;
+        }
+    }
+    return sound;
 }
 
-bool kvlib_continues(const struct kvlib_tree *tree)
+static bool is_in_turn(const struct kvlib_tree *tree, enum kvlib_replies replies)
 {
-    return kvlib_flag(&(struct kvlib_fields){.object = kvlib_root(tree)}, "continues");
+    if (tree->error)
+        return !tree->continues;
+    return replies != (tree->continues ? KVLIB_ONE_REPLY : KVLIB_ENDLESS_REPLIES);
 }
 
 int kvlib_reply_parse(const char *text, size_t size, enum kvlib_replies replies, struct kvlib_tree **tree)
 {
     *tree = kvlib_tree_parse(text, size);
-    if (!*tree)
-        return -EPROTO;
-
-    struct kvlib_fields fields = {.object = kvlib_root(*tree)};
-    bool failed = kvlib_is_error(*tree);
-    bool continues = kvlib_flag(&fields, "continues");
-    if (failed)
-        kvlib_string(&fields, "error");
-    if (kvlib_has(&fields, "parameters"))
-        kvlib_field(&fields, "parameters", KVWIRE_TOKEN_OBJECT);
-    bool in_turn =
-        continues ? !failed && replies != KVLIB_ONE_REPLY : failed || replies != KVLIB_ENDLESS_REPLIES;
-    /* Something that echoes the request must not pass for kvd acknowledging it. */
-    if (!fields.bad && in_turn && !kvlib_has(&fields, "method"))
+    if (*tree && read_envelope(*tree) && is_in_turn(*tree, replies))
         return 0;
     kvlib_tree_free(*tree);
     *tree = NULL;
@@ -162,11 +173,11 @@ int kvlib_reply_take(struct kvlib_reply *reply, struct kvlib_tree *tree)
 {
     kvlib_reply_clear(reply);
     reply->tree = tree;
-    reply->parameters = kvlib_member(kvlib_root(tree), "parameters");
-    if (!kvlib_is_error(tree))
+    reply->parameters = tree->parameters;
+    if (!tree->error)
         return 0;
 
-    const char *name = kvlib_string(&(struct kvlib_fields){.object = kvlib_root(tree)}, "error");
+    const char *name = tree->error->text;
     const struct kvwire_error_info *info = kvwire_error_named(name);
     if (!info)
         return kvlib_fail(reply, -EREMOTEIO, "kvd answered with the error %s", KVWIRE_ESCAPED(name));

@@ -36,7 +36,5 @@ enum kvlib_replies {
 
 /* Returns 0 or -EPROTO. `*tree` is then a Varlink reply that fits such a call. */
 int kvlib_reply_parse(const char *text, size_t size, enum kvlib_replies replies, struct kvlib_tree **tree);
-bool kvlib_continues(const struct kvlib_tree *tree);
-bool kvlib_is_error(const struct kvlib_tree *tree);
 /* Takes over the tree. Returns 0, or the errno of the error that it holds. */
 int kvlib_reply_take(struct kvlib_reply *reply, struct kvlib_tree *tree);

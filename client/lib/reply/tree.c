@@ -3,8 +3,6 @@
 #include <stdlib.h>
 #include <string.h>
 
-/* Enough for the reply to a Get. */
-#define NODES_AT_FIRST 16
 /* Bounds on memory and time. No reply of kvd's comes near either. */
 #define NODES_MAX 1048576
 #define MEMBERS_MAX 256
@@ -28,9 +26,20 @@ static bool has_distinct_names(const struct kvlib_node *object)
     return true;
 }
 
-static bool build(struct kvwire_buffer *nodes, struct kvwire_scanner *scanner)
+static bool double_nodes(struct kvlib_tree *tree, size_t count)
+{
+    bool were_few = tree->nodes == tree->few;
+    struct kvlib_node *nodes =
+        count < NODES_MAX ? realloc(were_few ? NULL : tree->nodes, 2 * count * sizeof *nodes) : NULL;
+    if (nodes)
+        tree->nodes = were_few ? memcpy(nodes, tree->few, sizeof tree->few) : nodes;
+    return nodes;
+}
+
+static bool build(struct kvlib_tree *tree, struct kvwire_scanner *scanner)
 {
     uint32_t open[KVWIRE_DEPTH_MAX] = {0};
+    size_t capacity = sizeof tree->few / sizeof *tree->few;
     uint32_t count = 0;
     const char *name = "";
     int token;
@@ -38,23 +47,24 @@ static bool build(struct kvwire_buffer *nodes, struct kvwire_scanner *scanner)
         if (token == KVWIRE_TOKEN_NAME) {
             name = scanner->text;
         } else if (token == KVWIRE_TOKEN_CLOSE) {
-            struct kvlib_node *closed = (struct kvlib_node *)nodes->data + open[scanner->depth];
+            struct kvlib_node *closed = tree->nodes + open[scanner->depth];
             closed->span = count - open[scanner->depth];
             if (closed->kind == KVWIRE_TOKEN_OBJECT && !has_distinct_names(closed))
                 return false;
         } else {
-            struct kvlib_node *node = (void *)kvwire_buffer_reserve(nodes, sizeof *node);
-            if (!node || count == NODES_MAX || (count == 0 && token != KVWIRE_TOKEN_OBJECT))
-                return false;
-            *node = (struct kvlib_node){name, scanner->text, (enum kvwire_token)token, 1};
-            kvwire_buffer_resize(nodes, nodes->size + sizeof *node);
+            if (count == capacity) {
+                if (!double_nodes(tree, capacity))
+                    return false;
+                capacity *= 2;
+            }
+            tree->nodes[count] = (struct kvlib_node){name, scanner->text, (enum kvwire_token)token, 1};
             if (token == KVWIRE_TOKEN_OBJECT || token == KVWIRE_TOKEN_ARRAY)
                 open[scanner->depth - 1] = count;
             count++;
             name = "";
         }
     }
-    return token == KVWIRE_TOKEN_END;
+    return token == KVWIRE_TOKEN_END && count > 0 && tree->nodes->kind == KVWIRE_TOKEN_OBJECT;
 }
 
 struct kvlib_tree *kvlib_tree_parse(const char *text, size_t size)
@@ -62,10 +72,9 @@ struct kvlib_tree *kvlib_tree_parse(const char *text, size_t size)
     struct kvlib_tree *tree = malloc(sizeof *tree + KVWIRE_SCAN_ROOM(size));
     if (!tree)
         return NULL;
-    tree->nodes = (struct kvwire_buffer){0};
+    tree->nodes = tree->few;
     struct kvwire_scanner scanner = {.at = text, .end = text + size, .room = tree->texts};
-    if (kvwire_buffer_reserve(&tree->nodes, NODES_AT_FIRST * sizeof(struct kvlib_node)) &&
-        build(&tree->nodes, &scanner))
+    if (build(tree, &scanner))
         return tree;
     kvlib_tree_free(tree);
     return NULL;
@@ -73,14 +82,9 @@ struct kvlib_tree *kvlib_tree_parse(const char *text, size_t size)
 
 void kvlib_tree_free(struct kvlib_tree *tree)
 {
-    if (tree)
-        kvwire_buffer_free(&tree->nodes);
+    if (tree && tree->nodes != tree->few)
+        free(tree->nodes);
     free(tree);
-}
-
-const struct kvlib_node *kvlib_root(const struct kvlib_tree *tree)
-{
-    return (const struct kvlib_node *)tree->nodes.data;
 }
 
 const struct kvlib_node *kvlib_next_child(const struct kvlib_node *parent, const struct kvlib_node *previous)

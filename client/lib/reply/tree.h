@@ -13,7 +13,11 @@ struct kvlib_node {
 };
 
 struct kvlib_tree {
-    struct kvwire_buffer nodes;
+    struct kvlib_node *nodes;  /* `few`, until there are more */
+    struct kvlib_node few[16]; /* enough for the reply to a Get */
+    /* For kvlib_reply_parse() to fill in. Absent ones are NULL. */
+    const struct kvlib_node *parameters, *error;
+    bool continues;
     char texts[];
 };
 
@@ -21,7 +25,6 @@ struct kvlib_tree {
 struct kvlib_tree *kvlib_tree_parse(const char *text, size_t size);
 /* Accepts NULL. */
 void kvlib_tree_free(struct kvlib_tree *tree);
-const struct kvlib_node *kvlib_root(const struct kvlib_tree *tree);
 
 /* The child after `previous`, or the first if that is NULL; NULL at the end. */
 const struct kvlib_node *kvlib_next_child(const struct kvlib_node *parent, const struct kvlib_node *previous);
