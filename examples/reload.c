@@ -8,7 +8,6 @@
 #include <kvclient.h>
 #include <poll.h>
 #include <stdio.h>
-#include <string.h>
 
 #define DEFAULT_BRIGHTNESS 50
 #define RETRY_MILLISECONDS 200
@@ -47,9 +46,8 @@ static void follow(kv_client *client, kv_watch *watch)
 int main(void)
 {
     kv_client *client;
-    int result = kv_connect(&client, NULL);
-    if (result < 0) {
-        fprintf(stderr, "cannot reach kvd: %s\n", strerror(-result));
+    if (kv_connect(&client, NULL) < 0) {
+        fprintf(stderr, "%s\n", kv_error_message(client));
         return 1;
     }
     for (;;) {

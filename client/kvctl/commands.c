@@ -73,7 +73,7 @@ const struct command command_table[] = {
     {"clear", "NAMESPACE", 1, 1, WITH(FORGET), .run = run_clear,
      .summary = "delete a namespace's mortal entries",
      .examples = "kvctl clear wifi\n"
-                 "kvctl clear job-1041 --forget\n"},
+                 "kvctl clear job-1041\n"},
     {"confirm", "[TRIAL]", 0, 1, 0, .run = run_confirm, .summary = "keep the change that is on trial",
      .details = TRIAL_DETAILS,
      .examples = "kvctl set net/ip 10.0.0.7 --revert-after 60\n"

@@ -45,10 +45,21 @@ static void make_call(kv_client *client, uint8_t choice)
     struct kv_statistics *statistics = NULL;
     struct kv_block **blocks = NULL;
     int64_t sum;
-    switch (choice % 8) {
+    switch (choice % 16) {
     case 0:
         kv_get(client, "a", KV_TYPE_ANY, &entry);
         inspect(entry);
+        break;
+    case 8:
+        kv_get_many(client, (const char *[]){"a"}, 1, &entry);
+        inspect(entry);
+        break;
+    case 9:
+        kv_cache_enable(client, 4096);
+        kv_get_integer(client, "a", INT64_MIN, INT64_MAX, &sum);
+        break;
+    case 10:
+        kv_factory_reset(client, false, NULL);
         break;
     case 1:
         search_all(client);
@@ -95,7 +106,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
         return 0;
     send(ends[1], data + 1, size - 1, MSG_DONTWAIT);
     shutdown(ends[1], SHUT_WR);
-    if (data[0] % 8 == 7) {
+    if (data[0] % 16 == 7) {
         watch_all(ends[0]);
     } else if (kv_connect_fd(&client, ends[0]) == 0) {
         make_call(client, data[0]);

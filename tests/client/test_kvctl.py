@@ -215,9 +215,6 @@ def test_no_daemon(lone_kvctl):
 
 
 def test_every_example_in_the_help_runs(kvctl, client):
-    interface = client.call("org.varlink.service.GetInterfaceDescription", interface="io.kvd.Store")
-    if not all(word in interface["description"] for word in ("GetMany", "Confirm", "forget", "all: ?bool")):
-        pytest.skip("kvd does not serve all of these methods yet")
     overview = kvctl("--help")
     commands = [line.split()[0] for line in overview.split("Commands:\n")[1].split("\n\n")[0].splitlines()]
     assert len(commands) == 21

@@ -194,8 +194,38 @@ START_TEST(every_queued_write_reaches_a_watch_in_order)
 }
 END_TEST
 
+START_TEST(a_trial_is_told_apart_from_what_is_stored)
+{
+    kv_client *client = connect_in("trial");
+    uint64_t trial;
+    struct kv_statistics *stats;
+    struct kv_entry *entry;
+    int done = 0;
+    ck_assert_ok(kv_set_on_trial(client, "a", &(struct kv_write){.text = "41"}, 600, &trial));
+    ck_assert_ok(kv_get(client, "a", KV_TYPE_ANY, &entry));
+    ck_assert(entry->on_trial);
+    free(entry);
+    ck_assert_ok(kv_stats(client, &stats));
+    ck_assert_int_eq(kv_delete(client, "a"), -EBUSY);
+    ck_assert(stats->trial->id == trial && strcmp(stats->trial->keys[0], "trial/a") == 0 &&
+              !stats->trial->keys[1]);
+    free(stats);
+
+    kv_queue_confirm(client, trial, count_success, &done);
+    kv_queue_rename(client, "a", "b", false, count_success, &done);
+    int64_t sum;
+    ck_assert(kv_increment(client, "b", 1, &sum) == 0 && sum == 42);
+    kv_queue_clear(client, NULL, count_success, &done);
+    ck_assert(kv_flush(client) == 0 && done == 3);
+    ck_assert_ok(kv_queue_revert(client, trial, NULL, NULL));
+    ck_assert_int_eq(kv_flush(client), -ESRCH);
+    kv_close(client);
+}
+END_TEST
+
 void add_tests(TCase *tests)
 {
+    tcase_add_test(tests, a_trial_is_told_apart_from_what_is_stored);
     tcase_add_test(tests, numbers_keep_their_extremes_and_their_type);
     tcase_add_test(tests, the_locale_does_not_reach_numbers);
     tcase_add_test(tests, text_and_bytes_come_back_whole);
