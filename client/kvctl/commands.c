@@ -76,11 +76,11 @@ const struct command command_table[] = {
                  "kvctl clear job-1041\n"},
     {"confirm", "[TRIAL]", 0, 1, 0, .run = run_confirm, .summary = "keep the change that is on trial",
      .details = TRIAL_DETAILS,
-     .examples = "kvctl set net/ip 10.0.0.7 --revert-after 60\n"
+     .examples = "kvctl set net/gateway 10.0.0.1 --revert-after 60\n"
                  "kvctl confirm\n"},
     {"revert", "[TRIAL]", 0, 1, 0, .run = run_revert, .summary = "undo the change that is on trial, now",
      .details = TRIAL_DETAILS,
-     .examples = "kvctl set net/ip 10.0.0.8 --revert-after 60\n"
+     .examples = "kvctl set net/gateway 10.0.0.1 --revert-after 60\n"
                  "kvctl revert\n"},
     {"factory-reset", "", 0, 0, WITH(YES) | WITH(NO_LOCK), .run = run_factory_reset,
      .summary = "delete and erase all mortal entries",

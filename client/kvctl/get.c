@@ -43,7 +43,7 @@ static enum status check_entry(const struct arguments *arguments, const char *ke
 
 static void print_encoded(const struct kv_entry *entry, bool as_base64)
 {
-    if (is_integer(entry->type)) {
+    if (entry->text && is_integer(entry->type)) {
         bool negative = entry->text[0] == '-';
         printf("%s0x%llx", negative ? "-" : "", strtoull(entry->text + negative, NULL, 10));
         return;

@@ -68,7 +68,8 @@ const struct option_info option_table[OPTION_END] = {
     [OPTION_REVERT_AFTER] = {"revert-after", "SECONDS", "only try it: undo it unless confirmed in time", 1,
                              KV_TRIAL_SECONDS_MAX},
     [OPTION_IF_EXISTS] = FLAG("if-exists", "a missing key is no error"),
-    [OPTION_MATCHING] = TEXT("matching", "PATTERN", "in place of KEY, all mortal entries that match, at once"),
+    [OPTION_MATCHING] =
+        TEXT("matching", "PATTERN", "in place of KEY, all mortal entries that match, at once"),
     [OPTION_FORGET] = FLAG("forget", "also forget its handles, so that it takes no room"),
     [OPTION_ALL] = FLAG("all", "add wear, and the empty ones; always so on a terminal"),
 };
@@ -90,7 +91,8 @@ static enum status refuse_unknown(const struct arguments *arguments, const char 
                  : arguments->command ? arguments->command->name
                                       : "",
                  arguments->place[0] || arguments->command ? " " : "");
-    bool may_be_value = arguments->operand_count == 1 && is_among(arguments->command->options, OPTION_FILE);
+    bool may_be_value = arguments->command && arguments->operand_count == 1 &&
+                        is_among(arguments->command->options, OPTION_FILE);
     return complain(STATUS_BAD_INPUT, "%sunknown %s '%s%s'; %s%s", arguments->place, kind, dashes,
                     KVWIRE_ESCAPED(suggestion->word), advice,
                     may_be_value ? " (if it is the value, put -- before it)" : "");

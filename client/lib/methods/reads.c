@@ -35,8 +35,10 @@ static int ask_kvd(kv_client *client, const char *key, enum kv_type type, const 
         return result;
 
     result = decode_value(kvlib_member(last->parameters, "entry"), type, &last->entry);
-    if (result < 0)
-        return kvlib_fail_plainly(last, result);
+    if (result < 0) {
+        kvlib_fail_plainly(last, result);
+        return result;
+    }
     last->result.version = last->entry->version;
     *entry = last->entry;
     return 0;
@@ -97,8 +99,10 @@ int kvlib_look_up(kv_client *client, const char *key, enum kv_type type, const s
         answer = kvlib_cache_find(&client->cache, key);
     if (!answer)
         return ask_and_keep(client, key, type, entry);
-    if (!answer->entry)
-        return kvlib_fail_as(&client->last, -ENOENT, answer->message);
+    if (!answer->entry) {
+        kvlib_fail_as(&client->last, -ENOENT, answer->message);
+        return -ENOENT;
+    }
     if (!has_type(answer->entry, type))
         return ask_kvd(client, key, type, entry);
     *entry = answer->entry;
