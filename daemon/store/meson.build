@@ -1,20 +1,21 @@
 sodium = dependency('libsodium', required: get_option('encryption'))
 
 store_sources = files(
-  # The bytes on flash
-  'header.c', 'manifest.c', 'record.c', 'entropy.c', sodium.found() ? 'cipher_sodium.c' : 'cipher_none.c',
-  # What is held in RAM
-  'catalog.c', 'index.c', 'room.c', 'spaces.c', 'state.c',
-  # Blocks and the log
-  'blocks.c', 'log.c', 'media.c', 'scan.c',
-  # Starting
-  'foreign.c', 'mount.c', 'outline.c', 'probe.c', 'replay.c', 'survey.c', 'tip.c',
-  # Reading and writing
-  'admit.c', 'attempt.c', 'change.c', 'flush.c', 'read.c', 'stage.c',
-  # Upkeep
-  'defrag.c', 'mover.c', 'patrol.c', 'purge.c', 'upkeep.c', 'victim.c',
-  # The whole store
-  'format.c', 'inspect.c', 'setup.c', 'statistics.c', 'store.c')
+  'codec/entropy.c', 'codec/header.c', 'codec/record.c',
+  sodium.found() ? 'codec/cipher_sodium.c' : 'codec/cipher_none.c',
+  'core/blocks.c', 'core/core.c', 'core/io.c',
+  'log/free_blocks.c', 'log/log.c', 'log/manifest.c', 'log/members.c', 'log/scan.c',
+  'catalog/capacity.c', 'catalog/catalog.c', 'catalog/index.c', 'catalog/namespaces.c',
+  'read/read.c', 'read/statistics.c',
+  'gc/background.c', 'gc/defrag.c', 'gc/patrol.c', 'gc/piggyback.c', 'gc/purge.c', 'gc/recovery.c',
+  'gc/relocate.c', 'gc/setup.c', 'gc/victim.c',
+  'write/admit.c', 'write/change.c', 'write/flush.c', 'write/stage.c',
+  'mount/commits.c', 'mount/find_head.c', 'mount/foreign.c', 'mount/lifecycle.c', 'mount/mount.c',
+  'mount/replay.c', 'mount/scan_headers.c',
+  'offline/format.c', 'offline/inspect.c',
+  'probe.c', 'store.c')
+# For the tests and the fuzzer alone.
+store_self_check_source = files('offline/self_check.c')
 
 store = static_library('store', store_sources, dependencies: [flash_core_dep, zlib, sodium],
   c_args: lean_args, override_options: lean_options)

@@ -163,7 +163,7 @@ int store_flush(struct store *store);
 /* Drops all that is staged instead, which makes its transactions a dry run. */
 void store_discard(struct store *store);
 
-/* Upkeep: only while nothing is staged */
+/* Maintenance: only while nothing is staged */
 
 /* Durable, and the bytes erased, on return. Takes one revision, and does not call `changed`. */
 int store_factory_reset(struct store *store, uint64_t *deleted);
@@ -197,6 +197,9 @@ struct store_statistics {
 };
 
 void store_statistics(const struct store *store, struct store_statistics *statistics);
+
+/* For tests, and not in the daemon. While nothing is staged: NULL, or the first figure that is wrong. */
+const char *store_self_check(const struct store *store);
 
 enum store_block_state {
     STORE_BLOCK_FREE,

@@ -2,7 +2,7 @@
 #include <inttypes.h>
 
 #include "measure.h"
-#include "store/bytes.h"
+#include "store/codec/bytes.h"
 
 struct summary {
     double at_80_percent;

@@ -6,7 +6,7 @@
 #include <string.h>
 #include <zlib.h>
 
-#include "store/header.h"
+#include "store/codec/header.h"
 #include "world.h"
 
 static const struct {

@@ -1,8 +1,8 @@
 /* Opens, reads and writes a store that the input describes. Checksums are made valid, so that the fuzzer
  * gets past them, and can then spoil single bytes. */
 #include "rig.h"
-#include "store/header.h"
-#include "store/record.h"
+#include "store/codec/header.h"
+#include "store/codec/record.h"
 
 #define BLOCK_SIZE 4096U
 #define BLOCKS 4U
@@ -85,16 +85,22 @@ static void use(struct rig *rig)
     while (store_next(rig->store, NULL, entry.version, true, &entry) == 0)
         continue;
     rig_statistics(rig);
+    rig_self_check(rig);
     store_patrol_step(rig->store);
+    rig_self_check(rig);
     if (store_begin(rig->store) == 0)
         rig_finish(rig, store_clear(rig->store, "n", &count));
+    rig_self_check(rig);
     rig_delete(rig, "nn/n");
+    rig_self_check(rig);
 
     /* Whatever it was, a store that acknowledges a write must keep it. */
     if (rig_set_text(rig, "fuzz/key", "value") < 0)
         return;
     store_defrag(rig->store, true, &count);
+    rig_self_check(rig);
     rig_reboot(rig);
+    rig_self_check(rig);
     if (!rig_has_text(rig, "fuzz/key", "value"))
         sim_fail("an acknowledged write is gone");
 }

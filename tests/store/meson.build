@@ -1,6 +1,6 @@
 store_test_args = ['-DKVD_ENCRYPTION=@0@'.format(sodium.found().to_int())]
 simulation = static_library('simulation', 'measure.c', 'model.c', 'rig.c', 'sim.c', 'workload.c', 'world.c',
-  dependencies: store_core_dep, c_args: store_test_args)
+  store_self_check_source, dependencies: store_core_dep, c_args: store_test_args)
 simulation_dep = declare_dependency(link_with: simulation, dependencies: store_core_dep,
   compile_args: store_test_args)
 
@@ -21,7 +21,7 @@ test('store power cuts', store_sweep, args: sweep_args, suite: 'store', timeout:
 
 # The same, with the store built for speed and not for size.
 executable('store-soak', 'sweep.c', 'model.c', 'sim.c', 'workload.c', 'world.c', store_sources,
-  dependencies: [flash_core_dep, zlib, sodium], c_args: store_test_args,
+  store_self_check_source, dependencies: [flash_core_dep, zlib, sodium], c_args: store_test_args,
   override_options: ['optimization=2', 'b_lto=true', 'werror=false'], build_by_default: false)
 
 executable('store-bench', 'bench.c', dependencies: simulation_dep)

@@ -1,7 +1,7 @@
 /* Seeded random numbers that are the same on every machine. */
 #pragma once
 
-#include "store/bytes.h"
+#include "store/codec/bytes.h"
 
 static inline uint64_t random_next(uint64_t *state)
 {

@@ -84,6 +84,13 @@ void rig_reboot(struct rig *rig)
     rig_open(rig);
 }
 
+void rig_self_check(const struct rig *rig)
+{
+    const char *wrong = store_self_check(rig->store);
+    if (wrong)
+        sim_fail("the store's self-check failed: %s", wrong);
+}
+
 void rig_idle(struct rig *rig)
 {
     while (store_has_idle_work(rig->store))

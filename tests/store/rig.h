@@ -34,6 +34,7 @@ void rig_open(struct rig *rig);
 void rig_close(struct rig *rig);
 /* Cuts the power between two operations, and starts again. */
 void rig_reboot(struct rig *rig);
+void rig_self_check(const struct rig *rig);
 void rig_idle(struct rig *rig);
 struct store_statistics rig_statistics(const struct rig *rig);
 

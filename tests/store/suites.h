@@ -2,7 +2,7 @@
 #pragma once
 
 #include "rig.h"
-#include "store/bytes.h"
+#include "store/codec/bytes.h"
 
 #include <check.h>
 

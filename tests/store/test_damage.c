@@ -1,6 +1,6 @@
 /* Bytes that change on flash after they were written. */
 #include "random.h"
-#include "store/header.h"
+#include "store/codec/header.h"
 #include "suites.h"
 
 #define KEYS 40U

@@ -2,7 +2,7 @@
 #include "store/state.h"
 #include "suites.h"
 
-#include "store/read.h"
+#include "store/read/read.h"
 
 static uint64_t programs(const struct rig *rig)
 {
@@ -58,7 +58,7 @@ START_TEST(a_u8_under_a_handle_takes_16_bytes_at_most)
     struct rig *rig = rig_new("nor:4Kx4");
     for (uint8_t value = 0; value < 4; value++) {
         if (value == 2)
-            rig->store->revision = (1 << 21) - 3;
+            rig->store->log.revision = (1 << 21) - 3;
         uint64_t before = rig->sim->flash.traffic.bytes_programmed;
         ck_assert_int_eq(rig_set(rig, "mesh/@4294967294", rig_write(KV_TYPE_U8, &value, 1)), 0);
         if (value > 0)
@@ -196,8 +196,8 @@ START_TEST(fault_14_counters_do_not_wrap)
 {
     struct rig *rig = rig_new(medium(_i, 4));
     rig_put_all(rig, 3, 0, 8);
-    rig->store->revision = UINT32_MAX - 35000;
-    rig->store->log.next_sequence = UINT32_MAX - 100;
+    rig->store->log.revision = UINT32_MAX - 35000;
+    rig->store->core.totals.next_sequence = UINT32_MAX - 100;
     rig->store->log.writable = false;
     for (uint32_t generation = 1; generation <= 70000; generation++) {
         if (rig_put(rig, 3, generation, 8) < 0)
@@ -208,7 +208,7 @@ START_TEST(fault_14_counters_do_not_wrap)
     rig_reboot(rig);
     ck_assert(rig_has_all(rig, 3, 0, 8) && rig_has(rig, 3, 70000, 8));
     ck_assert_uint_eq(version_of(rig, rig_numbered(3)), UINT64_C(0xFFFFFFFF) + 35000);
-    ck_assert_uint_gt(rig->store->log.next_sequence, UINT32_MAX);
+    ck_assert_uint_gt(rig->store->core.totals.next_sequence, UINT32_MAX);
     rig_free(rig);
 }
 
@@ -238,7 +238,7 @@ START_TEST(tombstones_do_not_pile_up_behind_cold_data)
         if (i % 100 == 0)
             rig_reboot(rig);
     }
-    ck_assert_uint_lt(rig->store->tombstone_bytes, 3 * 4096);
+    ck_assert_uint_lt(rig->store->catalog.tombstone_bytes, 3 * 4096);
     ck_assert_uint_eq(rig_statistics(rig).entries, 500);
     rig_free(rig);
 }

@@ -150,7 +150,7 @@ START_TEST(one_flipped_bit_does_not_undo_a_clear)
     struct rig *rig = rig_new("nor:4Kx8");
     uint64_t deleted;
     rig_put_all(rig, 50, 0, RIG_VALUE_SIZE);
-    uint32_t at = rig->store->blocks[store_head(rig->store)].end;
+    uint32_t at = rig->store->members.extents[store_head(rig->store)].end;
     ck_assert_int_eq(rig_finish(rig, store_begin(rig->store) ?: store_clear(rig->store, "bench", &deleted)),
                      0);
     uint8_t *clear = sim_block_bytes(rig->sim, store_head(rig->store)) + at;

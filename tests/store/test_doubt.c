@@ -37,9 +37,9 @@ static void cut_then_fail_the_free_blocks(void *context, const struct sim *sim,
         sim_tear(after->sim, operation, TEAR_SOME_BITS, 0, true);
         rig_open(after);
         for (uint32_t i = 0; i < sim->flash.geometry.block_count; i++) {
-            cut->pinned += after->store->blocks[i].state == BLOCK_PINNED;
-            if (after->store->blocks[i].content == CONTENT_BLANK ||
-                after->store->blocks[i].role == ROLE_MARKER)
+            cut->pinned += after->store->core.blocks[i].state == BLOCK_PINNED;
+            if (after->store->core.blocks[i].content == CONTENT_BLANK ||
+                after->store->core.blocks[i].role == ROLE_EMPTY)
                 after->sim->blocks[i].program_fault = FAULT_ERROR;
         }
         after->sim->before = verify_after_second_cut;
@@ -55,7 +55,7 @@ START_TEST(a_block_that_a_weak_commit_retired_is_not_erased_even_as_a_last_resor
     struct first_cut cut = {.rig = rig};
     uint64_t reclaimed;
     rig_put_all(rig, KEYS, 0, SIZE);
-    while (rig->store->member_count < 2)
+    while (rig->store->members.count < 2)
         rig_churn(rig, 1);
     rig->sim->before = cut_then_fail_the_free_blocks;
     rig->sim->context = &cut;
@@ -113,7 +113,7 @@ START_TEST(a_weak_block_that_hid_for_a_start_never_takes_the_log_back)
     memset(bytes + !hides_as_blank, 0xFF, BLOCK_SIZE - !hides_as_blank);
     /* Keeps the hidden block from being the next that is used. */
     rig_open(rig);
-    rig->store->blocks[rewrite].erase_count = 1000;
+    rig->store->core.blocks[rewrite].erase_count = 1000;
     uint32_t erases = rig->sim->blocks[rewrite].erases;
 
     ck_assert_int_eq(rig_set_text(rig, "a/later", "acknowledged"), 0);
@@ -139,7 +139,7 @@ START_TEST(a_commit_that_spans_blocks_needs_all_of_them)
     struct rig *rig = rig_new("nor:4Kx12");
     rig_put_all(rig, 1, 0, 9000);
     ck_assert_int_eq(rig_put(rig, 0, 1, 9000), 0);
-    uint8_t *middle = sim_block_bytes(rig->sim, rig->store->members[rig->store->member_count - 2]);
+    uint8_t *middle = sim_block_bytes(rig->sim, rig->store->members.at[rig->store->members.count - 2]);
     memset(middle + (_i ? 0 : BLOCK_SIZE / 2), 0xFF, _i ? BLOCK_SIZE : BLOCK_SIZE / 2);
     rig_reboot(rig);
     ck_assert(rig_has(rig, 0, 0, 9000));

@@ -1,7 +1,7 @@
 /* Refusals and last resorts that no workload meets by itself. */
 #include <sys/random.h>
 
-#include "store/defrag.h"
+#include "store/gc/defrag.h"
 #include "suites.h"
 #include "world.h"
 
@@ -29,7 +29,7 @@ START_TEST(a_store_starts_before_the_kernel_has_entropy)
         rig->options.key = KVD_ENCRYPTION ? world_key() : NULL;
         rig_open(rig);
         rig_put_all(rig, 1, 0, 8);
-        identities[i] = rig->store->codec.identity;
+        identities[i] = rig->store->core.codec.identity;
         rig_free(rig);
     }
     ck_assert_uint_ne(identities[0], identities[1]);
@@ -79,7 +79,7 @@ START_TEST(one_namespace_too_many_is_refused)
 {
     struct rig *rig = rig_new("nor:4Kx4");
     for (size_t id = 1; id <= NAMESPACE_ID_MAX; id++)
-        ck_assert_ptr_nonnull(namespaces_obtain(&rig->store->namespaces, id));
+        ck_assert_ptr_nonnull(namespaces_obtain(&rig->store->catalog.namespaces, id));
     ck_assert_int_eq(rig_set_text(rig, "one more/key", ""), -E2BIG);
     ck_assert_uint_eq(store_error(rig->store)->limit, NAMESPACE_ID_MAX);
     rig_free(rig);
@@ -91,9 +91,9 @@ START_TEST(defrag_gives_up_after_a_few_laps_and_loses_nothing)
     struct rig *rig = rig_new(medium(_i, 6));
     uint16_t lengths[64];
     rig_put_all(rig, 40, 0, 290);
-    uint64_t room = 5 * (uint64_t)rig->store->layout.fill_limit;
-    for (uint32_t i = 0; i < rig->store->member_count; i++)
-        room -= rig->store->blocks[rig->store->members[i]].live;
+    uint64_t room = 5 * (uint64_t)rig->store->core.layout.fill_limit;
+    for (uint32_t i = 0; i < rig->store->members.count; i++)
+        room -= rig->store->catalog.live[rig->store->members.at[i]];
     for (int i = 0; i < COUNT(lengths); i++)
         lengths[i] = (uint16_t)(room / 20);
     uint64_t erases = rig->sim->flash.traffic.erases;
@@ -120,7 +120,7 @@ START_TEST(a_reset_ends_however_full_of_immortal_entries_the_head_is)
         ck_assert_int_eq(store_factory_reset(rig->store, &deleted), 0);
         ck_assert_ptr_null(rig_find(rig, "SECRET", 6));
         rig_reboot(rig);
-        ck_assert(!rig->store->resetting && rig_has_all(rig, kept, 0, 70));
+        ck_assert(!log_is_resetting(&rig->store->log) && rig_has_all(rig, kept, 0, 70));
         rig_free(rig);
     }
 }

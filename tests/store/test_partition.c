@@ -3,7 +3,7 @@
 #include <unistd.h>
 
 #include "random.h"
-#include "store/header.h"
+#include "store/codec/header.h"
 #include "suites.h"
 
 #define KEYS 50U

@@ -54,7 +54,8 @@ static void verify_reset_is_finished_unasked(struct rig *rig, void *context)
         return;
     ++*(uint32_t *)context;
     rig_idle(rig);
-    ck_assert(!flash_holds(rig, "SECRET") && !flash_holds(rig, "setting.") && !rig->store->resetting);
+    ck_assert(!flash_holds(rig, "SECRET") && !flash_holds(rig, "setting.") &&
+              !log_is_resetting(&rig->store->log));
     ck_assert(rig_has_text(rig, "factory/serial", "A1001"));
 }
 
@@ -116,7 +117,7 @@ START_TEST(a_wrong_missing_or_needless_key_changes_nothing)
 
 static const struct item *newest_item(const struct rig *rig)
 {
-    return &rig->store->index.items[rig->store->index.count - 1];
+    return &rig->store->catalog.index.items[rig->store->catalog.index.count - 1];
 }
 
 /* As someone would who knows the format, and has no key. */
@@ -125,10 +126,10 @@ static void mend_checksum(struct rig *rig, const struct item *item)
     uint8_t seed[12];
     uint8_t *record = rig->sim->bytes + item->location;
     struct writer writer = {.data = seed, .capacity = sizeof(seed)};
-    write_fixed(&writer, rig->store->codec.identity, 8);
+    write_fixed(&writer, rig->store->core.codec.identity, 8);
     write_fixed(&writer, item->location % 4096, 4);
     uint64_t checksum = crc32(crc32(0, seed, sizeof(seed)), record, item->length - 4);
-    checksum ^= rig->store->blocks[item->location / 4096].sequence;
+    checksum ^= rig->store->core.blocks[item->location / 4096].sequence;
     write_fixed(&(struct writer){.data = record + item->length - 4, .capacity = 4}, checksum, 4);
 }
 
@@ -187,7 +188,7 @@ START_TEST(a_reset_goes_on_once_protection_is_lifted)
     uint64_t deleted;
     rig_churn(rig, 20);
     uint32_t locked = 0;
-    while (rig->store->blocks[locked].state != BLOCK_FREE)
+    while (rig->store->core.blocks[locked].state != BLOCK_FREE)
         locked++;
     rig->sim->blocks[locked].erase_fault = rig->sim->blocks[locked].program_fault = FAULT_IGNORED;
     ck_assert_int_eq(store_factory_reset(rig->store, &deleted), -EIO);

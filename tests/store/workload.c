@@ -4,7 +4,7 @@
 
 #include "random.h"
 #include "sim.h"
-#include "store/record.h"
+#include "store/codec/record.h"
 
 struct transaction {
     struct workload *workload;

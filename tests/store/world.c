@@ -43,6 +43,13 @@ static void check_store(struct world *world)
         sim_fail("while running: %s", difference);
 }
 
+static void check_figures(const struct world *world)
+{
+    const char *wrong = store_self_check(world->store);
+    if (wrong)
+        sim_fail("the store's self-check failed: %s", wrong);
+}
+
 static void boot(struct world *world)
 {
     struct store_options options = {.subpages = world->scenario->subpages,
@@ -54,6 +61,7 @@ static void boot(struct world *world)
     sim_shake(world->sim);
     if (store_open(&world->store, &world->sim->flash, &options, &why) < 0)
         sim_fail("the store does not open: %s", why.text);
+    check_figures(world);
     /* Weak bits may also change their mind while the store is open. */
     sim_shake(world->sim);
 
@@ -216,7 +224,7 @@ static void reset_step(struct world *world)
         world->model = before;
 }
 
-static void upkeep_step(struct world *world, uint32_t choice)
+static void background_step(struct world *world, uint32_t choice)
 {
     uint64_t reclaimed;
     int result =
@@ -225,6 +233,7 @@ static void upkeep_step(struct world *world, uint32_t choice)
         if (steps == IDLE_STEPS_MAX)
             sim_fail("idle work does not end");
         result = store_idle_step(world->store);
+        check_figures(world);
     }
     if (result < 0)
         accept_failure(world, result, "upkeep");
@@ -239,9 +248,10 @@ static void world_step(struct world *world)
     if (choice == 0)
         reset_step(world);
     else if (choice < 20)
-        upkeep_step(world, choice - 1);
+        background_step(world, choice - 1);
     else
         write_step(world);
+    check_figures(world);
 }
 
 struct world *world_run(struct world *world)

@@ -1,0 +1,72 @@
+/* Where each live record is. Items stand in order of version, and a hash table finds them by identity.
+ * Names stay on flash: an item costs the same whatever its key. */
+#pragma once
+
+#include "store/codec/record.h"
+
+#define ITEM_REMOVED 0xFFU
+
+/* A tombstone must outlive every record that it deletes. Those lie in the log from block `oldest` to block
+ * `newest`; a value keeps `oldest` for the day it is deleted. */
+struct __attribute__((packed, aligned(4))) item {
+    uint64_t identity;
+    uint64_t version;
+    uint32_t location; /* bytes from the start of the partition */
+    uint16_t length;
+    uint16_t oldest;
+    union {
+        uint16_t ns;     /* value, loss */
+        uint16_t newest; /* tombstone, clear */
+    };
+    uint8_t kind; /* enum record_kind, or ITEM_REMOVED */
+    bool immortal : 1;
+    bool damaged : 1;    /* its record has been counted among its block's flaws */
+    bool incomplete : 1; /* a chunk is gone */
+    bool inherited : 1;  /* not programmed since the store was opened */
+};
+
+struct index {
+    struct item *items;
+    uint32_t *slots; /* an item's position plus one */
+    uint32_t count;  /* removed items included */
+    uint32_t capacity;
+    uint32_t slot_count;
+};
+
+/* An entry's identity is its key's hash. The other kinds have these. */
+uint64_t identity_of_tombstone(uint64_t key_hash);
+uint64_t identity_of_chunk(uint64_t version, uint32_t number);
+uint64_t identity_of_namespace(uint32_t ns, uint32_t copy);
+uint64_t identity_of_clear(uint32_t ns);
+uint64_t identity_of(const struct codec *codec, const struct record *record);
+/* The fields that the identity of a tombstone, a clear or a namespace holds. */
+struct record item_to_record(const struct item *item);
+
+static inline bool item_is_entry(const struct item *item)
+{
+    return item->kind == RECORD_VALUE || item->kind == RECORD_LOSS;
+}
+
+static inline bool item_is_tombstone(const struct item *item)
+{
+    return item->kind == RECORD_TOMBSTONE || item->kind == RECORD_CLEAR;
+}
+
+/* Makes sure that `more` items can be added. Items may move. */
+int index_reserve(struct index *index, size_t more);
+struct item *index_find(const struct index *index, uint64_t identity);
+/* Needs room reserved, and no item with that identity. */
+struct item *index_add(struct index *index, const struct item *item);
+/* The position of the first item, removed or not, whose version is at least `version`. */
+uint32_t index_seek(const struct index *index, uint64_t version);
+/* Puts items that were added in any order in order of version. */
+void index_sort(struct index *index);
+void index_release(struct index *index);
+
+#define INDEX_FOR_EACH(index, item)                                                                  \
+    for (struct item *item = (index)->items; item && item < (index)->items + (index)->count; item++) \
+        if (item->kind != ITEM_REMOVED)
+
+#define INDEX_FOR_VERSION(index, wanted, item)                           \
+    for (struct item *item = (index)->items + index_seek(index, wanted); \
+         item < (index)->items + (index)->count && item->version == (wanted); item++)

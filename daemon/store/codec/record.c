@@ -1,0 +1,364 @@
+#include "store/codec/record.h"
+
+#include <zlib.h>
+
+/* A record's first byte. Neither 0x00 nor 0xFF is a kind, so zeros and erased flash are never records. */
+#define FLAG_LAST 0x80U
+#define FLAG_FIRST 0x40U
+#define FLAG_IMMORTAL 0x20U
+#define FLAG_TAGGED 0x10U
+#define CODE_MASK 0x3FU
+#define TYPE_MASK 0x0FU
+
+#define CHECKSUM_SIZE 4U
+#define HEAD_LENGTH_MAX 288U
+#define VERSION_MAX (UINT64_C(1) << 62)
+#define CHUNK_NUMBER_MAX 4095U
+
+static const uint8_t kind_codes[] = {
+    [RECORD_LOSS] = 0x0E,      [RECORD_CHUNK] = 0x10,    [RECORD_TOMBSTONE] = 0x20, [RECORD_CLEAR] = 0x30,
+    [RECORD_NAMESPACE] = 0x0F, [RECORD_MANIFEST] = 0x1F, [RECORD_MARK] = 0x2F,
+};
+
+uint32_t record_type_size(enum kv_type type)
+{
+    static const uint8_t sizes[KV_TYPE_BITS + 1] = {
+        [KV_TYPE_U8] = 1,  [KV_TYPE_I8] = 1,  [KV_TYPE_U16] = 2, [KV_TYPE_I16] = 2, [KV_TYPE_U32] = 4,
+        [KV_TYPE_I32] = 4, [KV_TYPE_U64] = 8, [KV_TYPE_I64] = 8, [KV_TYPE_F64] = 8, [KV_TYPE_BOOL] = 1,
+    };
+    return sizes[type];
+}
+
+uint32_t record_size_limit(enum kv_type type)
+{
+    static const uint32_t limits[KV_TYPE_BITS + 1] = {
+        [KV_TYPE_STR] = KV_STR_MAX, [KV_TYPE_BLOB] = KV_BLOB_MAX, [KV_TYPE_BITS] = KV_BITS_MAX};
+    return MAX(limits[type], record_type_size(type));
+}
+
+uint32_t record_chunk_count(const struct codec *codec, const struct record *value)
+{
+    if (value->kind != RECORD_VALUE || value->name_size + value->size <= codec->chunk_size)
+        return 0;
+    return round_up(value->size, codec->chunk_size) / codec->chunk_size;
+}
+
+struct record record_chunk(const struct codec *codec, const struct record *value, uint32_t number)
+{
+    uint32_t start = number * codec->chunk_size;
+    return (struct record){.kind = RECORD_CHUNK,
+                           .version = value->version,
+                           .number = (uint16_t)number,
+                           .data = value->data ? value->data + start : NULL,
+                           .size = MIN(codec->chunk_size, value->size - start)};
+}
+
+static uint32_t data_size(const struct codec *codec, const struct record *record)
+{
+    return record_chunk_count(codec, record) > 0 ? 0 : record->size;
+}
+
+static uint32_t mask_size(const struct codec *codec, const struct record *record)
+{
+    return codec->loose_bits && record->type == KV_TYPE_BITS ? record->size : 0;
+}
+
+/* The kind, and in an encrypted store the tag: what comes before the bytes that are encrypted. */
+static uint32_t preamble_size(const struct codec *codec)
+{
+    return 1 + (codec->cipher ? CIPHER_TAG_SIZE : 0);
+}
+
+uint32_t record_mask_offset(uint32_t length, uint32_t size)
+{
+    return length - CHECKSUM_SIZE - size;
+}
+
+uint64_t record_key_hash(const struct codec *codec, const struct record *record)
+{
+    if (record->name_size == 0 && record->handle == 0)
+        return record->key_hash;
+    uint64_t hash = scramble(codec->identity ^ ((uint64_t)record->ns << 32 | record->handle));
+    for (size_t i = 0; i < record->name_size; i++)
+        hash = scramble(hash ^ (uint8_t)record->name[i]);
+    return hash & KEY_HASH_MASK;
+}
+
+/* CRC-8 with polynomial 0x07. Unlike a byte of the CRC-32, it is sure to catch any one wrong byte. */
+static uint8_t head_check(struct place place, uint8_t kind, const uint8_t *fields, size_t size)
+{
+    static const uint8_t nibbles[16] = {0x00, 0x07, 0x0E, 0x09, 0x1C, 0x1B, 0x12, 0x15,
+                                        0x38, 0x3F, 0x36, 0x31, 0x24, 0x23, 0x2A, 0x2D};
+    uint8_t check = (uint8_t)place.offset;
+    for (size_t i = 0; i <= size; i++) {
+        check ^= i == 0 ? kind : fields[i - 1];
+        check = (uint8_t)(check << 4 ^ nibbles[check >> 4]);
+        check = (uint8_t)(check << 4 ^ nibbles[check >> 4]);
+    }
+    return check;
+}
+
+/* The sequence is mixed in afterwards, so that it can be recovered when the block's header is lost. */
+static uint32_t checksum_without_sequence(const struct codec *codec, struct place place, const uint8_t *bytes,
+                                          uint32_t size)
+{
+    uint8_t seed[12];
+    struct writer writer = {.data = seed, .capacity = sizeof(seed)};
+    write_fixed(&writer, codec->identity, 8);
+    write_fixed(&writer, place.offset, 4);
+    return (uint32_t)crc32(crc32(0, seed, sizeof(seed)), bytes, size);
+}
+
+static void sign(const struct codec *codec, struct place place, uint8_t kind, const uint8_t *text,
+                 size_t size, uint8_t *tag)
+{
+    uint8_t context[22];
+    struct writer writer = {.data = context, .capacity = sizeof(context)};
+    write_fixed(&writer, 'R', 1);
+    write_fixed(&writer, codec->identity, 8);
+    write_fixed(&writer, place.sequence, 8);
+    write_fixed(&writer, place.offset, 4);
+    write_fixed(&writer, kind, 1);
+    cipher_sign(codec->cipher, context, sizeof(context), text, size, tag);
+}
+
+static void write_name(struct writer *writer, const struct record *record)
+{
+    write_fixed(writer, record->name_size, 1);
+    write_bytes(writer, record->name, record->name_size);
+}
+
+static void write_key(struct writer *writer, const struct record *record)
+{
+    write_varint(writer, (uint32_t)record->ns << 1 | (record->handle != 0));
+    if (record->handle != 0) {
+        write_varint(writer, record->handle);
+        return;
+    }
+    write_name(writer, record);
+    if (record->name_size == 0)
+        write_fixed(writer, record->key_hash, 8);
+}
+
+static void write_fields(struct writer *writer, const struct record *record)
+{
+    write_varint(writer, record->version);
+    switch (record->kind) {
+    case RECORD_VALUE:
+        write_key(writer, record);
+        if (record->tag != 0)
+            write_fixed(writer, record->tag, 1);
+        if (record_type_size(record->type) == 0)
+            write_varint(writer, record->size);
+        break;
+    case RECORD_LOSS:
+        write_key(writer, record);
+        break;
+    case RECORD_CHUNK:
+        write_varint(writer, record->number);
+        write_varint(writer, record->size);
+        break;
+    case RECORD_TOMBSTONE:
+        write_fixed(writer, record->key_hash, 8);
+        break;
+    case RECORD_CLEAR:
+        write_varint(writer, record->ns);
+        break;
+    case RECORD_NAMESPACE:
+        write_varint(writer, (uint32_t)record->ns << 1 | record->number);
+        write_fixed(writer, record->handle, 4);
+        write_name(writer, record);
+        break;
+    case RECORD_MANIFEST:
+        write_varint(writer, record->size);
+        break;
+    case RECORD_MARK:
+        break;
+    }
+}
+
+uint32_t record_length(const struct codec *codec, const struct record *record)
+{
+    struct writer measure = {0};
+    write_fields(&measure, record);
+    return preamble_size(codec) + 1 + (uint32_t)measure.size + data_size(codec, record) +
+           mask_size(codec, record) + CHECKSUM_SIZE;
+}
+
+struct draft record_draft(const struct codec *codec, const struct record *record, uint8_t *bytes)
+{
+    struct writer writer = {
+        .data = bytes, .capacity = codec->chunk_size + RECORD_OVERHEAD_MAX, .size = preamble_size(codec) + 1};
+    unsigned code = record->kind == RECORD_VALUE ? record->type : kind_codes[record->kind];
+    bytes[0] =
+        (uint8_t)(code | (record->tag != 0 ? FLAG_TAGGED : 0) | (record->immortal ? FLAG_IMMORTAL : 0));
+    write_fields(&writer, record);
+    uint32_t head_length = (uint32_t)writer.size;
+    write_bytes(&writer, record->data, data_size(codec, record));
+    /* Left erased, the mask is right however the program is torn. */
+    for (uint32_t i = 0; i < mask_size(codec, record); i++)
+        write_fixed(&writer, 0xFF, 1);
+    return (struct draft){(uint32_t)writer.size + CHECKSUM_SIZE, head_length, mask_size(codec, record)};
+}
+
+uint32_t record_seal(const struct codec *codec, struct place place, const struct draft *draft, bool first,
+                     bool last, uint8_t *bytes)
+{
+    uint32_t preamble = preamble_size(codec);
+    uint32_t end = draft->length - CHECKSUM_SIZE;
+    uint8_t *text = bytes + preamble;
+
+    bytes[0] |= (first ? FLAG_FIRST : 0) | (last ? FLAG_LAST : 0);
+    text[0] = head_check(place, bytes[0], text + 1, draft->head_length - preamble - 1);
+    if (codec->cipher) {
+        sign(codec, place, bytes[0], text, end - preamble, bytes + 1);
+        cipher_apply(codec->cipher, bytes + 1, text, text, end - preamble);
+    }
+    uint32_t checksum =
+        checksum_without_sequence(codec, place, bytes, end - draft->unchecked) ^ (uint32_t)place.sequence;
+    write_fixed(&(struct writer){.data = bytes + end, .capacity = CHECKSUM_SIZE}, checksum, CHECKSUM_SIZE);
+    return checksum;
+}
+
+static bool read_kind(uint8_t byte, struct record *record)
+{
+    unsigned code = byte & CODE_MASK;
+    unsigned type = byte & TYPE_MASK;
+    *record = (struct record){.first = byte & FLAG_FIRST, .last = byte & FLAG_LAST};
+
+    if (type >= KV_TYPE_U8 && type <= KV_TYPE_BITS) {
+        record->type = (enum kv_type)type;
+        record->immortal = byte & FLAG_IMMORTAL;
+        return true;
+    }
+    if (code == (kind_codes[RECORD_LOSS] | FLAG_IMMORTAL)) {
+        record->immortal = true;
+        code = kind_codes[RECORD_LOSS];
+    }
+    for (record->kind = RECORD_LOSS; record->kind <= RECORD_MARK; record->kind++)
+        if (kind_codes[record->kind] == code)
+            return true;
+    return false;
+}
+
+static void read_name(struct reader *reader, struct record *record)
+{
+    record->name_size = (uint8_t)read_fixed(reader, 1);
+    const uint8_t *name = read_bytes(reader, record->name_size);
+    for (size_t i = 0; name && i < record->name_size; i++)
+        reader->failed |= name[i] < 0x20 || name[i] == 0x7F;
+    record->name = (const char *)name;
+}
+
+/* Returns the bit that shares a number with the namespace's id. */
+static bool read_namespace(struct reader *reader, struct record *record)
+{
+    uint64_t number = read_varint(reader, NAMESPACE_ID_MAX << 1 | 1);
+    record->ns = (uint16_t)(number >> 1);
+    reader->failed |= record->ns == 0;
+    return number & 1;
+}
+
+static void read_key_hash(struct reader *reader, struct record *record)
+{
+    record->key_hash = read_fixed(reader, 8);
+    reader->failed |= record->key_hash > KEY_HASH_MASK;
+}
+
+static void read_key(struct reader *reader, struct record *record)
+{
+    if (read_namespace(reader, record)) {
+        record->handle = (uint32_t)read_varint(reader, KV_HANDLE_MAX);
+        reader->failed |= record->handle == 0;
+        return;
+    }
+    read_name(reader, record);
+    if (record->name_size == 0) {
+        reader->failed |= record->kind != RECORD_LOSS;
+        read_key_hash(reader, record);
+    }
+}
+
+static void read_fields(const struct codec *codec, struct reader *reader, bool tagged, struct record *record)
+{
+    record->version = read_varint(reader, record->kind == RECORD_MARK ? MARK_CLOSED : VERSION_MAX);
+    switch (record->kind) {
+    case RECORD_VALUE:
+        read_key(reader, record);
+        record->tag = tagged ? (uint8_t)read_fixed(reader, 1) : 0;
+        record->size = record_type_size(record->type);
+        if (record->size == 0)
+            record->size = (uint32_t)read_varint(reader, record_size_limit(record->type));
+        reader->failed |= record->version == 0 || (tagged && record->tag == 0);
+        break;
+    case RECORD_LOSS:
+        read_key(reader, record);
+        break;
+    case RECORD_CHUNK:
+        record->number = (uint16_t)read_varint(reader, CHUNK_NUMBER_MAX);
+        record->size = (uint32_t)read_varint(reader, codec->chunk_size);
+        break;
+    case RECORD_TOMBSTONE:
+        read_key_hash(reader, record);
+        break;
+    case RECORD_CLEAR:
+        record->ns = (uint16_t)read_varint(reader, NAMESPACE_ID_MAX);
+        break;
+    case RECORD_NAMESPACE:
+        record->number = read_namespace(reader, record);
+        record->handle = (uint32_t)read_fixed(reader, 4);
+        read_name(reader, record);
+        reader->failed |= record->name_size == 0 || record->name_size > KV_NAMESPACE_MAX;
+        break;
+    case RECORD_MANIFEST:
+        record->size = (uint32_t)read_varint(reader, codec->chunk_size);
+        break;
+    case RECORD_MARK:
+        break;
+    }
+}
+
+enum record_result record_decode(const struct codec *codec, struct place place, const uint8_t *bytes,
+                                 uint32_t available, uint8_t *plain, struct record *record)
+{
+    uint32_t preamble = preamble_size(codec);
+    if (available <= preamble + CHECKSUM_SIZE || !read_kind(bytes[0], record))
+        return RECORD_NONE;
+
+    struct reader reader = {.data = bytes + preamble, .size = available - preamble - CHECKSUM_SIZE};
+    size_t decrypted = MIN(reader.size, HEAD_LENGTH_MAX);
+    if (codec->cipher) {
+        cipher_apply(codec->cipher, bytes + 1, reader.data, plain, decrypted);
+        reader.data = plain;
+    }
+    uint64_t check = read_fixed(&reader, 1);
+    read_fields(codec, &reader, bytes[0] & FLAG_TAGGED, record);
+    if (reader.failed || check != head_check(place, bytes[0], reader.data + 1, reader.position - 1))
+        return RECORD_NONE;
+    record->data = read_bytes(&reader, data_size(codec, record));
+    const uint8_t *mask = read_bytes(&reader, mask_size(codec, record));
+    if (reader.failed)
+        return RECORD_NONE;
+    if (mask_size(codec, record) > 0) {
+        for (uint32_t i = 0; i < record->size; i++)
+            plain[i] = record->data[i] & mask[i];
+        record->data = plain;
+    }
+
+    uint32_t end = preamble + (uint32_t)reader.position;
+    record->length = end + CHECKSUM_SIZE;
+    record->checksum =
+        (uint32_t)read_fixed(&(struct reader){.data = bytes + end, .size = CHECKSUM_SIZE}, CHECKSUM_SIZE);
+    record->sequence_bits =
+        record->checksum ^ checksum_without_sequence(codec, place, bytes, end - mask_size(codec, record));
+    if (record->sequence_bits != (uint32_t)place.sequence)
+        return RECORD_BROKEN;
+    if (!codec->cipher)
+        return RECORD_SOUND;
+
+    uint8_t tag[CIPHER_TAG_SIZE];
+    if (reader.position > decrypted)
+        cipher_apply(codec->cipher, bytes + 1, bytes + preamble, plain, reader.position);
+    sign(codec, place, bytes[0], plain, reader.position, tag);
+    return cipher_tags_equal(tag, bytes + 1, CIPHER_TAG_SIZE) ? RECORD_SOUND : RECORD_BROKEN;
+}

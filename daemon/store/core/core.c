@@ -1,0 +1,100 @@
+#include "store/core/core.h"
+
+#include <stdarg.h>
+
+#include "store/codec/entropy.h"
+
+#define CLAMP(value, low, high) MIN(MAX(value, low), high)
+/* For all of a manifest but its lists: the revision, the fields, and what the lists may overrun their budget
+ * by. */
+#define MANIFEST_FIELDS_ROOM 38U
+
+void core_report(const struct core *core, int priority, const char *format, ...)
+{
+    if (!core->hooks.log)
+        return;
+    char message[256];
+    va_list arguments;
+    va_start(arguments, format);
+    vsnprintf(message, sizeof(message), format, arguments);
+    va_end(arguments);
+    core->hooks.log(core->hooks.context, priority, message);
+}
+
+void core_progress(const struct core *core)
+{
+    if (core->hooks.progress)
+        core->hooks.progress(core->hooks.context);
+}
+
+int core_out_of_memory(struct core *core)
+{
+    return core_fail(core, -ENOMEM, "out of memory");
+}
+
+void core_set_unit(struct core *core, uint32_t unit)
+{
+    struct layout *layout = &core->layout;
+    struct record manifest = {.kind = RECORD_MANIFEST};
+    struct record mark = {.kind = RECORD_MARK};
+
+    layout->unit = unit;
+    layout->list_budget = CLAMP(layout->block_size / 128, 64U, 1024U);
+    layout->manifest_room =
+        record_length(&core->codec, &manifest) + MANIFEST_FIELDS_ROOM + layout->list_budget;
+    /* A rewritten block needs its header, its manifest, and a write unit for the commit that confirms it. */
+    layout->fill_limit = layout->block_size - HEADER_SIZE - layout->manifest_room -
+                         round_up(record_length(&core->codec, &mark), unit);
+    core->codec.loose_bits = unit == 1 && !core->codec.cipher;
+}
+
+int fail_read_only(struct core *core)
+{
+    return core_fail(core, -EROFS, "%s", core->read_only);
+}
+
+void core_set_read_only(struct core *core, const char *why)
+{
+    if (!core->read_only)
+        core->read_only = why;
+}
+
+void core_set_identity(struct core *core, uint64_t identity)
+{
+    core->codec.identity = identity;
+}
+
+int core_init(struct core *core, struct flash *flash, const struct store_options *options)
+{
+    const struct flash_geometry *geometry = &flash->geometry;
+    uint32_t chunk_size = CLAMP(geometry->block_size / 32, 320U, 4096U);
+    *core = (struct core){.flash = flash,
+                          .hooks = options->hooks,
+                          .codec = {.identity = options->identity, .chunk_size = chunk_size},
+                          .layout = {.block_size = geometry->block_size,
+                                     .block_count = geometry->block_count,
+                                     .record_max = chunk_size + RECORD_OVERHEAD_MAX},
+                          .read_only = options->read_only ? "kvd was started read-only" : flash->read_only,
+                          .totals.next_sequence = 1,
+                          .blocks = calloc(geometry->block_count, sizeof(struct block)),
+                          .io.scratch = malloc(FLASH_PAGE_SIZE_MAX),
+                          .buffer = malloc(2 * FLASH_PAGE_SIZE_MAX + chunk_size + RECORD_OVERHEAD_MAX)};
+    if (options->identity == 0)
+        entropy_fill(&core->codec.identity, sizeof(core->codec.identity));
+
+    int result = options->key ? cipher_new(&core->codec.cipher, options->key) : 0;
+    if (result == -ENOMEM || !core->blocks || !core->io.scratch || !core->buffer)
+        return core_out_of_memory(core);
+    if (result < 0)
+        return core_fail(core, result, "this kvd was built without encryption; build it with libsodium");
+    core_set_unit(core, options->subpages ? geometry->subpage_size : geometry->page_size);
+    return 0;
+}
+
+void core_release(struct core *core)
+{
+    cipher_free(core->codec.cipher);
+    free(core->buffer);
+    free(core->io.scratch);
+    free(core->blocks);
+}

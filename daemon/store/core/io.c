@@ -1,0 +1,123 @@
+#include "store/core/io.h"
+
+#include "store/core/blocks.h"
+
+#define SCRATCH_SIZE FLASH_PAGE_SIZE_MAX
+#define READ_ATTEMPTS 4
+#define ECC_STEP 512U
+
+static int read_with_retries(struct core *core, uint32_t block, uint32_t offset, uint8_t *data, uint32_t size)
+{
+    int result = -EIO;
+    for (int attempt = 0; attempt < READ_ATTEMPTS && result < 0; attempt++)
+        result = flash_read(core->flash, block, offset, data, size);
+    return result == -EBADMSG ? 0 : result;
+}
+
+int io_read(struct core *core, uint32_t block, uint32_t offset, uint8_t *data, uint32_t size)
+{
+    int result = read_with_retries(core, block, offset, data, size);
+    if (result == FLASH_WORN)
+        blocks_note_worn(core, block);
+    if (result >= 0)
+        return 0;
+    memset(data, 0, size);
+    core->io.read_failed = true;
+    return core_fail(core, -EIO, "cannot read erase block %u: %s; see the kernel's log", block,
+                     strerror(-result));
+}
+
+bool io_is_blank(const struct core *core, const uint8_t *data, uint32_t size)
+{
+    int allowed = core->flash->geometry.nand ? ERASED_FLIPS_MAX : 0;
+    for (uint32_t start = 0; start < size; start += ECC_STEP) {
+        uint32_t step = MIN(ECC_STEP, size - start);
+        if (data[start] == 0xFF && memcmp(data + start, data + start + 1, step - 1) == 0)
+            continue;
+        int flips = 0;
+        for (uint32_t i = 0; i < step && flips <= allowed; i++)
+            flips += __builtin_popcount(data[start + i] ^ 0xFFU);
+        if (flips > allowed)
+            return false;
+    }
+    return true;
+}
+
+bool io_reads_blank(struct core *core, uint32_t block, uint32_t offset)
+{
+    while (offset < core->layout.block_size) {
+        uint32_t size = MIN(SCRATCH_SIZE - offset % SCRATCH_SIZE, core->layout.block_size - offset);
+        if (read_with_retries(core, block, offset, core->io.scratch, size) < 0 ||
+            !io_is_blank(core, core->io.scratch, size))
+            return false;
+        offset += size;
+    }
+    return true;
+}
+
+/* Tells wear from protection, and both from trouble that is not the block's. `status` is the driver's. */
+static int blame(struct core *core, uint32_t block, const char *action, int status, bool changed)
+{
+    bool refused = status == -EROFS || status == -EPERM || status == -EACCES;
+    if (status != 0 && status != -EIO && !refused)
+        return core_fail(core, -EIO, "cannot %s erase block %u: %s", action, block, strerror(-status));
+
+    core->io.answers |= changed;
+    if (refused || (status == 0 && !changed)) {
+        blocks_note_protected(core, block);
+    } else {
+        blocks_note_suspect(core, block);
+        core_report(core, LOG_WARNING, "erase block %u failed to %s", block, action);
+    }
+    return ERROR_FLASH_FAILED;
+}
+
+int io_program(struct core *core, uint32_t block, uint32_t offset, const uint8_t *data, uint32_t size,
+               const uint8_t *before)
+{
+    int status = flash_program(core->flash, block, offset, data, size);
+    bool right = status == 0;
+    bool changed = false;
+    for (uint32_t done = 0; done < size; done += SCRATCH_SIZE) {
+        uint32_t part = MIN(SCRATCH_SIZE, size - done);
+        if (read_with_retries(core, block, offset + done, core->io.scratch, part) < 0)
+            return core_fail(core, -EIO, "cannot read back erase block %u; see the kernel's log", block);
+        right &= memcmp(core->io.scratch, data + done, part) == 0;
+        changed |= before ? memcmp(core->io.scratch, before + done, part) != 0
+                          : !io_is_blank(core, core->io.scratch, part);
+    }
+    if (!right)
+        return blame(core, block, "program", status, changed);
+    core->io.answers = true;
+    return 0;
+}
+
+int io_erase(struct core *core, uint32_t block)
+{
+    uint8_t before[HEADER_SIZE] = {0};
+    uint8_t after[HEADER_SIZE] = {0};
+
+    core_progress(core);
+    read_with_retries(core, block, 0, before, HEADER_SIZE);
+    int status = flash_erase(core->flash, block);
+    if (status == 0 && io_reads_blank(core, block, 0)) {
+        blocks_note_erased(core, block);
+        return 0;
+    }
+    read_with_retries(core, block, 0, after, HEADER_SIZE);
+    bool changed = memcmp(before, after, HEADER_SIZE) != 0;
+    if (changed)
+        blocks_set_content(core, block, CONTENT_TORN);
+    return blame(core, block, "erase", status, changed);
+}
+
+int io_sync(struct core *core)
+{
+    int result = flash_sync(core->flash);
+    return result < 0 ? core_fail(core, -EIO, "cannot sync the image file: %s", strerror(-result)) : 0;
+}
+
+void io_begin_request(struct core *core)
+{
+    core->io.answers = false;
+}

@@ -1,0 +1,24 @@
+/* The flash, not taken at its word: reads are retried, and programs and erases are read back. */
+#pragma once
+
+#include "store/core/core.h"
+
+/* In 512 bytes: as many as common ECC corrects. The shortest record has far more bits clear. */
+#define ERASED_FLIPS_MAX 8
+
+/* Succeeds even where ECC gave up, since the checksums judge the bytes. -EIO if there are no bytes at all. */
+int io_read(struct core *core, uint32_t block, uint32_t offset, uint8_t *data, uint32_t size);
+/* On NAND, a few flipped bits do not count. */
+bool io_is_blank(const struct core *core, const uint8_t *data, uint32_t size);
+/* Whether the block is blank from `offset` on. */
+bool io_reads_blank(struct core *core, uint32_t block, uint32_t offset);
+
+/* These give ERROR_FLASH_FAILED once they have flagged the block as a suspect or as protected, and -EIO for
+ * a failure that is not the block's. `before` is what the bytes hold now; NULL if they are erased. */
+int io_program(struct core *core, uint32_t block, uint32_t offset, const uint8_t *data, uint32_t size,
+               const uint8_t *before);
+int io_erase(struct core *core, uint32_t block);
+int io_sync(struct core *core);
+
+/* The flash has to show anew that it is not write-protected. */
+void io_begin_request(struct core *core);

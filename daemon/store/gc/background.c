@@ -1,0 +1,153 @@
+#include "store/gc/background.h"
+
+#include "store/gc/defrag.h"
+#include "store/gc/recovery.h"
+#include "store/gc/relocate.h"
+#include "store/gc/victim.h"
+#include "store/log/free_blocks.h"
+#include "store/log/log.h"
+
+#define NEARLY_FULL_SHARE 8U
+
+enum chore_kind {
+    CHORE_NONE,
+    CHORE_FINISH_RESET,
+    CHORE_COLLECT,
+    CHORE_LEVEL,
+    CHORE_ERASE_AHEAD,
+};
+
+struct chore {
+    enum chore_kind kind;
+    uint32_t block;
+    uint32_t room_to_leave;
+};
+
+static bool head_is_nearly_full(const struct store *store, uint32_t share)
+{
+    return log_room(&store->log) <= MAX(store->core.layout.fill_limit / share, store->core.layout.unit);
+}
+
+static struct chore collect(uint32_t block)
+{
+    return (struct chore){.kind = block == NO_BLOCK ? CHORE_NONE : CHORE_COLLECT, .block = block};
+}
+
+/* These may need a new block. */
+static struct chore heavy_chore(const struct store *store, uint32_t patience)
+{
+    struct chore chore = collect(victim_of_decay(store));
+    if (chore.kind == CHORE_NONE)
+        chore = collect(victim_of_tombstones(store));
+    if (chore.kind == CHORE_NONE)
+        chore = collect(victim_of_long_lists(store, true));
+    uint32_t cold = chore.kind == CHORE_NONE ? victim_of_uneven_wear(store, patience) : NO_BLOCK;
+    return cold == NO_BLOCK ? chore : (struct chore){.kind = CHORE_LEVEL, .block = cold};
+}
+
+static int do_chore(struct store *store, void *argument)
+{
+    const struct chore *chore = argument;
+    if (chore->kind == CHORE_ERASE_AHEAD) {
+        uint32_t block;
+        int result = log_confirm(&store->log);
+        return result < 0 ? result : free_blocks_obtain(&store->core, false, &block);
+    }
+    /* Recovery may have moved the block already. */
+    if (chore->kind < CHORE_COLLECT || store->core.blocks[chore->block].state != BLOCK_MEMBER)
+        return 0;
+    if (chore->kind == CHORE_COLLECT)
+        return defrag_collect(store, chore->block);
+    /* Were the cold block the head at the next start, it would be rewritten onto the least worn block again.
+     */
+    bool fills_soon = head_is_nearly_full(store, NEARLY_FULL_SHARE) &&
+                      store->background.requested_bytes >= store->core.layout.fill_limit / 2;
+    return fills_soon ? defrag_level(store, chore->block, chore->room_to_leave)
+                      : defrag_set_apart(store, chore->block);
+}
+
+int background_before_commit(struct store *store, uint64_t bytes, bool erased)
+{
+    /* A nearly full head passes its room on to the block that the chore opens, so this request needs no
+     * second erase. Large requests, and the first after a start, may never meet such a moment: they do what
+     * is long overdue. */
+    bool last_chance = erased && (store->background.requested_bytes == 0 ||
+                                  bytes > store->core.layout.fill_limit / (4 * NEARLY_FULL_SHARE));
+    store->background.requested_bytes += MAX(bytes, store->core.layout.unit);
+    bool good_moment =
+        !erased && head_is_nearly_full(store, NEARLY_FULL_SHARE) && log_room(&store->log) >= 2 * bytes;
+    if (last_chance || (good_moment && store->background.levelled_for != head_sequence(store))) {
+        if (good_moment)
+            store->background.levelled_for = head_sequence(store);
+        struct chore chore = heavy_chore(store, erased ? 2 : 1);
+        chore.room_to_leave = (uint32_t)MIN(bytes, store->core.layout.fill_limit);
+        if (chore.kind != CHORE_NONE)
+            return do_chore(store, &chore);
+    }
+    struct victims victims = {1, {victim_of_long_log(store)}};
+    if (victims.blocks[0] == NO_BLOCK ||
+        log_spare(&store->log, bytes + store->core.layout.unit + store->catalog.live[victims.blocks[0]],
+                  &victims) < 0)
+        return 0;
+    return defrag_collect(store, victims.blocks[0]);
+}
+
+void background_allow_steps(struct store *store)
+{
+    store->background.steps_left = 2 * store->core.layout.block_count;
+}
+
+static struct chore idle_defrag(const struct store *store)
+{
+    uint32_t wanted = victim_free_blocks_wanted(store);
+    uint32_t free = free_blocks_count(&store->core, wanted + 1);
+    if (free < wanted || (free == wanted && head_is_nearly_full(store, 16)))
+        return collect(victim_most_gainful(store, store->core.layout.fill_limit / 8, UINT64_MAX, true));
+    return collect(victim_of_long_log(store));
+}
+
+/* A restart would waste the erase, so only once more has been written since the start than the head can still
+ * take. And not the last block but one, whose header tells the geometry if the other's is damaged. */
+static bool should_erase_ahead(const struct store *store)
+{
+    if (!head_is_nearly_full(store, NEARLY_FULL_SHARE) ||
+        store->background.requested_bytes < store->core.layout.fill_limit / NEARLY_FULL_SHARE ||
+        store->core.layout.block_count - store->core.totals.bad <= 2)
+        return false;
+    uint32_t next = free_blocks_choose(&store->core, false);
+    return next != NO_BLOCK && store->core.blocks[next].content != CONTENT_ERASED &&
+           !store->core.blocks[next].damaged;
+}
+
+static struct chore next_chore(const struct store *store)
+{
+    if (store->core.read_only || store->members.count == 0 || store->background.steps_left == 0)
+        return (struct chore){.kind = CHORE_NONE};
+    if (log_is_resetting(&store->log))
+        return (struct chore){.kind = CHORE_FINISH_RESET};
+    /* Until the first write, nothing but decay is a reason to touch the flash. */
+    if (!store->log.writable)
+        return collect(victim_of_decay(store));
+
+    struct chore chore = heavy_chore(store, 1);
+    if (chore.kind == CHORE_NONE)
+        chore = idle_defrag(store);
+    if (chore.kind == CHORE_NONE && should_erase_ahead(store))
+        chore.kind = CHORE_ERASE_AHEAD;
+    return chore;
+}
+
+bool store_has_idle_work(const struct store *store)
+{
+    return next_chore(store).kind != CHORE_NONE;
+}
+
+int store_idle_step(struct store *store)
+{
+    struct chore chore = next_chore(store);
+    if (chore.kind == CHORE_NONE)
+        return 0;
+    int result = recovery_run(store, do_chore, &chore);
+    store->background.steps_left = result < 0 ? 0 : store->background.steps_left - 1;
+    return result;
+}

@@ -1,0 +1,17 @@
+/* Frees blocks by moving what lives in them to the head of the log. */
+#pragma once
+
+#include "store/state.h"
+
+/* Ends a commit that may hold moved records, and retires `victims`. */
+int defrag_end_commit(struct store *store, const struct victims *victims);
+/* One step toward retiring a block, with one erase at most. Two steps are always enough. */
+int defrag_collect(struct store *store, uint32_t victim);
+/* Moves cold data to a worn block, which becomes the head. One erase. */
+int defrag_level(struct store *store, uint32_t victim, uint32_t room_to_leave);
+/* The same, but the head then moves on to a block of its own. Two erases. */
+int defrag_set_apart(struct store *store, uint32_t victim);
+/* Collects until a commit of records with these lengths fits and leaves a block free. */
+int defrag_make_room(struct store *store, const uint16_t *lengths, size_t count);
+/* Collects the blocks that are in the log now, oldest first: those that gain much, or `all`. */
+int defrag_lap(struct store *store, bool all);

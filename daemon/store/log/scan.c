@@ -1,0 +1,160 @@
+#include "store/log/scan.h"
+
+#include "store/core/io.h"
+
+#define LOAD_STEP 2048U
+#define BLANK_STRETCH 1024U
+#define SAMPLE_SIZE 32U
+/* One record alone proves a sequence only if that is close to the newest. */
+#define SEQUENCE_NEARBY 64
+
+int scan_init(struct scan *scan, struct core *core)
+{
+    *scan = (struct scan){.core = core, .block = NO_BLOCK};
+    scan->bytes = malloc(core->layout.block_size);
+    scan->plain = malloc(core->layout.record_max);
+    return scan->bytes && scan->plain ? 0 : core_out_of_memory(core);
+}
+
+void scan_release(struct scan *scan)
+{
+    free(scan->bytes);
+    free(scan->plain);
+}
+
+void scan_open(struct scan *scan, uint32_t block)
+{
+    core_progress(scan->core);
+    scan->block = block;
+    scan->sequence = scan->core->blocks[block].sequence;
+    scan->loaded = 0;
+    scan->stop_early = false;
+    scan_rewind(scan, scan->core->layout.block_size);
+}
+
+void scan_rewind(struct scan *scan, uint32_t limit)
+{
+    scan->limit = limit;
+    scan->next = HEADER_SIZE;
+    scan->resume = 0;
+}
+
+const uint8_t *scan_load(struct scan *scan, uint32_t end)
+{
+    /* In small steps, so that a page that cannot be read takes no other with it. */
+    uint32_t block_size = scan->core->layout.block_size;
+    uint32_t step = round_up(LOAD_STEP, scan->core->flash->geometry.page_size);
+    while (scan->loaded < MIN(end, block_size)) {
+        uint32_t size = MIN(step, block_size - scan->loaded);
+        (void)io_read(scan->core, scan->block, scan->loaded, scan->bytes + scan->loaded, size);
+        scan->loaded += size;
+    }
+    return scan->bytes;
+}
+
+static enum record_result decode_within(struct scan *scan, uint32_t offset, uint32_t available)
+{
+    return record_decode(&scan->core->codec, (struct place){scan->sequence, offset},
+                         scan_load(scan, offset + available) + offset, available, scan->plain, &scan->record);
+}
+
+/* Reads ahead only if the record is not whole in what has been read. */
+static enum record_result decode_at(struct scan *scan, uint32_t offset, uint32_t limit)
+{
+    uint32_t available = MIN(limit - offset, scan->core->layout.record_max);
+    if (scan_load(scan, offset + 1)[offset] == 0xFF)
+        return RECORD_NONE;
+    enum record_result result = decode_within(scan, offset, MIN(available, scan->loaded - offset));
+    return result == RECORD_NONE && offset + available > scan->loaded ? decode_within(scan, offset, available)
+                                                                      : result;
+}
+
+static bool is_blank(struct scan *scan, uint32_t start, uint32_t end)
+{
+    return io_is_blank(scan->core, scan_load(scan, end) + start, end - start);
+}
+
+/* Samples at growing distances, in case the blank stretch is a hole in the log and not its end. */
+static bool seems_blank_beyond(struct scan *scan, uint32_t stretch)
+{
+    uint8_t sample[SAMPLE_SIZE];
+    for (uint32_t offset; (offset = scan->next + stretch) + SAMPLE_SIZE <= scan->limit; stretch *= 3) {
+        (void)io_read(scan->core, scan->block, offset, sample, SAMPLE_SIZE);
+        if (!io_is_blank(scan->core, sample, SAMPLE_SIZE))
+            return false;
+    }
+    return true;
+}
+
+static bool is_at_end(struct scan *scan)
+{
+    uint32_t stretch = MAX(BLANK_STRETCH, scan->core->layout.unit);
+    if (!is_blank(scan, scan->next, MIN(scan->limit, scan->next + stretch)))
+        return false;
+    return (scan->stop_early && seems_blank_beyond(scan, 2 * stretch)) ||
+           is_blank(scan, scan->next, scan->limit);
+}
+
+/* The next sound record, or else the limit. */
+static uint32_t find_resume(struct scan *scan)
+{
+    for (uint32_t offset = scan->next + 1; offset < scan->limit; offset++)
+        if (decode_at(scan, offset, scan->limit) == RECORD_SOUND)
+            return offset;
+    return scan->limit;
+}
+
+static enum scan_result pass_record(struct scan *scan, enum scan_result result)
+{
+    scan->length = scan->record.length;
+    scan->next += scan->length;
+    if (scan->record.last)
+        scan->next = round_up(scan->next, scan->core->layout.unit);
+    if (result == SCAN_BROKEN)
+        scan->next = MIN(scan->next, scan->resume);
+    return result;
+}
+
+enum scan_result scan_next(struct scan *scan)
+{
+    scan->offset = scan->next;
+    if (scan->next >= scan->limit)
+        return SCAN_END;
+    if (scan->next >= scan->resume) {
+        if (decode_at(scan, scan->next, scan->limit) == RECORD_SOUND)
+            return pass_record(scan, SCAN_RECORD);
+        if (is_at_end(scan))
+            return SCAN_END;
+        scan->resume = find_resume(scan);
+    } else if (scan->resume == scan->limit && is_at_end(scan)) {
+        return SCAN_END;
+    }
+
+    if (decode_at(scan, scan->next, scan->resume) == RECORD_BROKEN)
+        return pass_record(scan, SCAN_BROKEN);
+    scan->next = scan->resume;
+    for (scan->length = scan->resume - scan->offset; scan->length > 1; scan->length--)
+        if (scan->bytes[scan->offset + scan->length - 1] != 0xFF)
+            break;
+    return SCAN_RUBBLE;
+}
+
+bool scan_recover_sequence(struct scan *scan, uint64_t near, uint64_t *sequence)
+{
+    bool seen = false;
+    uint32_t previous = 0;
+    for (uint32_t offset = HEADER_SIZE; offset < scan->limit; offset++) {
+        if (decode_at(scan, offset, scan->limit) == RECORD_NONE)
+            continue;
+        uint32_t bits = scan->record.sequence_bits;
+        int64_t distance = (int32_t)(bits - (uint32_t)near);
+        bool plausible = distance <= SEQUENCE_NEARBY && distance + (int64_t)near > 0;
+        if (plausible && (distance >= -SEQUENCE_NEARBY || (seen && bits == previous))) {
+            *sequence = near + (uint64_t)distance;
+            return true;
+        }
+        seen = true;
+        previous = bits;
+    }
+    return false;
+}

@@ -1,0 +1,305 @@
+#include "store/mount/find_head.h"
+
+#include "store/core/blocks.h"
+#include "store/log/manifest.h"
+#include "store/mount/commits.h"
+
+#define RECORD_LENGTH_MIN 8U
+
+struct candidate {
+    uint64_t sequence;
+    uint32_t block;
+};
+
+/* The blocks that hold records of this store, newest first. */
+struct search {
+    struct core *core;
+    struct members *members;
+    struct scan *head;
+    struct scan *other;
+    bool in_place;
+    bool thorough;
+    uint8_t flags; /* of the manifest that holds */
+    struct candidate *candidates;
+    uint32_t count;
+};
+
+static void read_commits_of(struct search *search, uint32_t block, struct commits *commits)
+{
+    scan_open(search->other, block);
+    commits_read(search->other, commits);
+}
+
+static int newest_first(const void *one, const void *other)
+{
+    const struct candidate *a = one;
+    const struct candidate *b = other;
+    if (a->sequence != b->sequence)
+        return a->sequence > b->sequence ? -1 : 1;
+    return (a->block > b->block) - (a->block < b->block);
+}
+
+/* A block whose first program was torn can hide for one start, and its sequence be given again. */
+static uint64_t standing(struct search *search, uint32_t block)
+{
+    struct commits commits;
+    read_commits_of(search, block, &commits);
+    uint64_t rank = commits_are_confirmed(&commits) ? 2 : search->core->blocks[block].role == ROLE_LOG;
+    return rank << 32 | commits.sound_bytes;
+}
+
+static void list_candidates(struct search *search)
+{
+    struct candidate *list = search->candidates;
+    uint32_t count = 0;
+    for (uint32_t i = 0; i < search->core->layout.block_count; i++) {
+        const struct block *block = &search->core->blocks[i];
+        if (block->headless || (block->content == CONTENT_OURS && block->role != ROLE_EMPTY))
+            list[count++] = (struct candidate){block->sequence, i};
+    }
+    qsort(list, count, sizeof(*list), newest_first);
+
+    for (uint32_t i = 0; i < count; i++) {
+        struct candidate *kept = search->count > 0 ? &list[search->count - 1] : NULL;
+        if (!kept || kept->sequence != list[i].sequence)
+            list[search->count++] = list[i];
+        else if (standing(search, list[i].block) > standing(search, kept->block))
+            *kept = list[i];
+    }
+}
+
+static uint32_t block_with_sequence(const struct search *search, uint64_t sequence)
+{
+    for (uint32_t i = 0; i < search->count; i++)
+        if (search->candidates[i].sequence == sequence)
+            return search->candidates[i].block;
+    return NO_BLOCK;
+}
+
+static void load_manifest(struct scan *scan, uint32_t offset, struct manifest *manifest)
+{
+    scan_rewind(scan, scan->limit);
+    scan->next = offset;
+    scan_next(scan);
+    manifest_parse(manifest, &scan->record, scan->sequence);
+}
+
+/* Whether the earlier blocks hold all the rest of a commit that ends in this one. */
+static bool has_whole_beginning(struct search *search, uint32_t block)
+{
+    for (;;) {
+        const struct block *later = &search->core->blocks[block];
+        struct commits commits;
+        block = block_with_sequence(search, later->sequence - 1);
+        if (block == NO_BLOCK)
+            return false;
+        read_commits_of(search, block, &commits);
+        if (!commits.unbroken || commits.end != 0 || commits.last_checksum != later->link)
+            return false;
+        if (commits.begins_here)
+            return true;
+    }
+}
+
+/* Whether the log went on without this rewrite, on a start that could not see it at all. */
+static bool has_rival(struct search *search, struct manifest manifest)
+{
+    uint64_t own = manifest.below;
+    uint64_t lowest;
+    uint64_t newest_known = 0;
+    manifest_next_run(&manifest, &lowest, &newest_known);
+    for (uint32_t i = 0; i < manifest.victim_count; i++)
+        newest_known = MAX(newest_known, manifest.victims[i].sequence);
+
+    for (uint32_t i = 0; i < search->count && search->candidates[i].sequence > newest_known; i++) {
+        struct commits commits;
+        if (search->candidates[i].sequence >= own)
+            continue;
+        read_commits_of(search, search->candidates[i].block, &commits);
+        if (commits_are_confirmed(&commits))
+            return true;
+    }
+    return false;
+}
+
+/* An unconfirmed rewrite may be weak, so the blocks that it replaces are preferred; unless its confirmation
+ * was seen by an earlier start, which began to erase them. */
+static bool can_pass_over_rewrite(struct search *search, const struct commits *rewrite)
+{
+    struct manifest manifest;
+    if (rewrite->latest_manifest == 0)
+        return true;
+    load_manifest(search->head, rewrite->latest_manifest, &manifest);
+    if (has_rival(search, manifest))
+        return true;
+    for (uint32_t i = 0; i < manifest.victim_count; i++) {
+        uint32_t victim = block_with_sequence(search, manifest.victims[i].sequence);
+        struct commits commits;
+        if (victim == NO_BLOCK || search->core->blocks[victim].headless)
+            return false;
+        read_commits_of(search, victim, &commits);
+        if (commits.sound_end < manifest.victims[i].sound_end)
+            return false;
+    }
+    return true;
+}
+
+static bool is_head(struct search *search, uint32_t block, const struct commits *commits)
+{
+    const struct block *state = &search->core->blocks[block];
+    if (commits_are_confirmed(commits))
+        return true;
+    if (commits->end == 0 || state->headless)
+        return false;
+    /* Even a torn confirmation shows that the rewrite was finished. */
+    if (state->role == ROLE_REWRITE)
+        return commits->debris > 0 || !can_pass_over_rewrite(search, commits);
+    return commits->begins_here || has_whole_beginning(search, block);
+}
+
+/* `next` is the first candidate that is older than the manifest's block. */
+static void add_listed_members(struct search *search, struct manifest *manifest, uint32_t next)
+{
+    struct core *core = search->core;
+    uint64_t lowest;
+    uint64_t highest;
+    uint64_t missing = 0;
+    while (manifest_next_run(manifest, &lowest, &highest)) {
+        missing += highest - lowest + 1;
+        for (; next < search->count && search->candidates[next].sequence >= lowest; next++) {
+            if (search->candidates[next].sequence <= highest) {
+                members_add(search->members, search->candidates[next].block);
+                missing--;
+            }
+        }
+    }
+    search->flags = manifest->flags;
+    blocks_set_lost(core, (uint32_t)MIN(missing, FLASH_BLOCKS_MAX));
+}
+
+static void apply_set_aside(struct core *core, struct manifest *manifest)
+{
+    uint32_t block;
+    bool bad;
+    while (manifest_next_set_aside(manifest, &block, &bad)) {
+        if (block >= core->layout.block_count || core->blocks[block].state == BLOCK_MEMBER ||
+            core->blocks[block].state == BLOCK_BAD)
+            continue;
+        if (bad)
+            blocks_set_bad(core, block, true);
+        else if (core->blocks[block].content != CONTENT_BLANK)
+            blocks_set_kept(core, block, true);
+    }
+}
+
+/* With every manifest in the head damaged, the one before will do, together with all blocks since. */
+static void add_members_by_older_manifest(struct search *search, uint32_t next)
+{
+    for (; next < search->count; next++) {
+        struct commits commits;
+        struct manifest manifest;
+        members_add(search->members, search->candidates[next].block);
+        read_commits_of(search, search->candidates[next].block, &commits);
+        uint32_t offset = commits.end != 0 ? commits.latest_manifest : commits.manifest;
+        if (offset != 0) {
+            load_manifest(search->other, offset, &manifest);
+            add_listed_members(search, &manifest, next + 1);
+            return;
+        }
+    }
+}
+
+static void add_members(struct search *search, uint32_t position, const struct commits *commits,
+                        struct head_found *found)
+{
+    struct core *core = search->core;
+    uint32_t offset = commits->end != 0 ? commits->latest_manifest : commits->manifest;
+    members_add(search->members, search->candidates[position].block);
+    if (offset == 0) {
+        add_members_by_older_manifest(search, position + 1);
+        return;
+    }
+
+    struct manifest manifest;
+    load_manifest(search->head, offset, &manifest);
+    add_listed_members(search, &manifest, position + 1);
+    found->expected_fill = manifest.fill;
+    /* A rewrite that was not passed over stands whatever happens to its victims. Any other commit may yet
+     * turn out torn, unless something follows it. */
+    bool may_be_undone = commits->debris == 0 && (commits_are_confirmed(commits) ||
+                                                  core->blocks[search->head->block].role != ROLE_REWRITE);
+    for (uint32_t i = 0; i < manifest.victim_count && offset >= commits->start; i++) {
+        uint32_t victim = block_with_sequence(search, manifest.victims[i].sequence);
+        if (victim != NO_BLOCK && core->blocks[victim].state == BLOCK_FREE)
+            blocks_set_state(core, victim, may_be_undone ? BLOCK_PINNED : BLOCK_HELD);
+    }
+    if (search->in_place)
+        apply_set_aside(core, &manifest);
+}
+
+static int keep_doubtful_commit(struct core *core, const struct scan *head, const struct commits *commits,
+                                struct doubt *doubt)
+{
+    doubt->start = location_of(core, head->block, commits->start);
+    doubt->size = (uint32_t)subtract_or_zero(commits->end, commits->start);
+    doubt->proven_end = commits->previous_end;
+    doubt->bytes = malloc(doubt->size + 1);
+    if (!doubt->bytes)
+        return core_out_of_memory(core);
+    memcpy(doubt->bytes, head->bytes + commits->start, doubt->size);
+    return 0;
+}
+
+static bool has_torn_block(const struct core *core)
+{
+    for (uint32_t i = 0; i < core->layout.block_count; i++)
+        if (core->blocks[i].state == BLOCK_FREE && core->blocks[i].content == CONTENT_TORN &&
+            !core->blocks[i].damaged)
+            return true;
+    return false;
+}
+
+static int search_head(struct search *search, struct head_found *found)
+{
+    struct core *core = search->core;
+    list_candidates(search);
+    for (uint32_t position = 0; position < search->count; position++) {
+        uint32_t block = search->candidates[position].block;
+        struct commits commits;
+        scan_open(search->head, block);
+        search->head->stop_early = !search->thorough;
+        commits_read(search->head, &commits);
+        /* What looks torn may have been acknowledged and damaged later, so its versions are skipped too. */
+        found->tail.revision =
+            MAX(found->tail.revision, commits.revision + commits.debris / RECORD_LENGTH_MIN);
+        if (!is_head(search, block, &commits))
+            continue;
+
+        add_members(search, position, &commits, found);
+        found->tail.flags = search->flags;
+        if (position > 0 || commits.debris > 0)
+            core_report(core, LOG_NOTICE, "the last write was cut short, and is left out");
+        found->end = commits.end != 0 ? commits.end : commits.start;
+        found->tail.unsettled =
+            position > 0 || commits.debris > 0 || !commits.closing || has_torn_block(core);
+        return keep_doubtful_commit(core, search->head, &commits, &found->tail.doubt);
+    }
+    found->tail.unsettled = search->count > 0;
+    return 0;
+}
+
+int find_head(struct members *members, const struct head_search *how, struct head_found *found)
+{
+    struct search search = {.core = members->core,
+                            .members = members,
+                            .head = how->head,
+                            .other = how->other,
+                            .in_place = how->in_place,
+                            .thorough = how->thorough,
+                            .candidates =
+                                calloc(members->core->layout.block_count, sizeof(struct candidate))};
+    *found = (struct head_found){0};
+    int result = search.candidates ? search_head(&search, found) : core_out_of_memory(search.core);
+    free(search.candidates);
+    return result;
+}

@@ -1,0 +1,253 @@
+#include "store/mount/scan_headers.h"
+
+#include "store/core/blocks.h"
+#include "store/core/io.h"
+#include "store/mount/foreign.h"
+
+/* With the start of the first record, so that a header that was wiped does not pass for a blank block. */
+#define PEEK_SIZE (HEADER_SIZE + 32U)
+#define STRANGERS_MAX 2U
+
+static const uint8_t *header_bytes(const struct headers *headers, uint32_t block)
+{
+    return headers->bytes + (size_t)block * HEADER_SIZE;
+}
+
+static void classify(struct core *core, struct headers *headers, uint32_t block, uint32_t *erase_total)
+{
+    uint8_t peek[PEEK_SIZE];
+    struct header header;
+    (void)io_read(core, block, 0, peek, sizeof(peek));
+    memcpy(headers->bytes + (size_t)block * HEADER_SIZE, peek, HEADER_SIZE);
+
+    enum header_result result = header_decode(&header, peek);
+    headers->has_newer |= result == HEADER_NEWER;
+    if (result != HEADER_VALID) {
+        blocks_set_content(core, block,
+                           io_is_blank(core, peek, sizeof(peek)) ? CONTENT_BLANK
+                           : header_may_be_torn(peek)            ? CONTENT_TORN
+                                                                 : CONTENT_STRANGE);
+        return;
+    }
+    blocks_take_header(core, block, &header);
+    bool newer = !headers->has_header || header.sequence > headers->newest.sequence;
+    if (newer ||
+        (header.sequence == headers->newest.sequence && (int32_t)(header.erase_total - *erase_total) > 0))
+        *erase_total = header.erase_total;
+    if (newer)
+        headers->newest = header;
+    headers->has_header = true;
+}
+
+int scan_headers(struct core *core, struct headers *headers)
+{
+    *headers = (struct headers){.bytes = calloc(core->layout.block_count, HEADER_SIZE)};
+    if (!headers->bytes)
+        return core_out_of_memory(core);
+
+    uint32_t erase_total = 0;
+    for (uint32_t i = 0; i < core->layout.block_count; i++) {
+        int bad = flash_is_bad(core->flash, i);
+        if (bad < 0)
+            return core_fail(core, -EIO, "cannot tell whether erase block %u is bad: %s", i, strerror(-bad));
+        if (bad)
+            blocks_set_bad(core, i, false);
+        else
+            classify(core, headers, i, &erase_total);
+    }
+    blocks_estimate_erase_counts(core, erase_total);
+    return 0;
+}
+
+void headers_release(struct headers *headers)
+{
+    free(headers->bytes);
+}
+
+static int check_key(struct core *core, const struct header *header)
+{
+    bool encrypted = header->features & FEATURE_ENCRYPTED;
+    if (encrypted && !core->codec.cipher)
+        return core_fail(core, -ENOKEY, "the store is encrypted; give its key with --key-file or KeyFile=");
+    if (!encrypted && core->codec.cipher)
+        return core_fail(core, -EKEYREJECTED,
+                         "a key was given, but the store is not encrypted; leave the key out, or export the "
+                         "entries, format with the key and import them");
+    return 0;
+}
+
+static int claim_headers(struct core *core, struct headers *headers)
+{
+    bool claimed = false;
+    core_set_identity(core, headers->newest.identity);
+    for (uint32_t i = 0; i < core->layout.block_count; i++) {
+        const struct block *block = &core->blocks[i];
+        struct header header;
+        if (block->content != CONTENT_OLD ||
+            header_decode(&header, header_bytes(headers, i)) != HEADER_VALID ||
+            header.identity != core->codec.identity)
+            continue;
+        if (core->codec.cipher && !header_is_signed_by(header_bytes(headers, i), core->codec.cipher)) {
+            blocks_set_content(core, i, CONTENT_STRANGE);
+            continue;
+        }
+        blocks_set_content(core, i, CONTENT_OURS);
+        bool is_log = header.role != ROLE_EMPTY;
+        bool had_log = headers->newest.role != ROLE_EMPTY;
+        if (!claimed || is_log > had_log ||
+            (is_log == had_log && header.sequence > headers->newest.sequence)) {
+            headers->newest = header;
+            headers->shift = (int64_t)i - header.position;
+        }
+        claimed = true;
+    }
+    return claimed ? 0 : core_fail(core, -EKEYREJECTED, "the key is not this store's; nothing was changed");
+}
+
+/* Any block that is now outside the partition may have been the newest, and nothing would show its loss.
+ * Flashing an image skips bad blocks, and a dump may leave them out; neither loses a block. */
+static bool has_lost_ground(const struct core *core, const struct headers *headers)
+{
+    const struct header *header = &headers->newest;
+    int64_t then = header->geometry.block_count;
+    int64_t now = core->layout.block_count;
+    if (now < then)
+        return core->totals.bad > 0 || now < then - header->bad_count || headers->shift > 0 ||
+               headers->shift < now - then;
+    if (headers->shift < 0)
+        return true;
+
+    int64_t skipped = 0;
+    for (int64_t i = 0; i < header->position + headers->shift; i++)
+        skipped += core->blocks[i].state == BLOCK_BAD;
+    return headers->shift > skipped && then + headers->shift > now;
+}
+
+static int check_geometry(struct core *core, const struct headers *headers)
+{
+    const struct flash_geometry *then = &headers->newest.geometry;
+    const struct flash_geometry *now = &core->flash->geometry;
+    bool reshaped = then->block_size != now->block_size || then->subpage_size % now->subpage_size != 0;
+    if (!reshaped && !has_lost_ground(core, headers)) {
+        core_set_unit(core, then->subpage_size);
+        return 0;
+    }
+    char then_text[64];
+    char now_text[64];
+    flash_geometry_print(then, then_text, sizeof(then_text));
+    flash_geometry_print(now, now_text, sizeof(now_text));
+    return core_fail(
+        core, -EDOM,
+        "the partition has %s: the store was written on %s, and this is %s. Nothing was changed. "
+        "Restore the old layout and export the entries, or start afresh with 'kvd format --force'",
+        reshaped ? "another geometry" : "shrunk or moved", then_text, now_text);
+}
+
+static bool was_in_partition(const struct headers *headers, uint32_t block)
+{
+    return block >= headers->shift && block < headers->shift + headers->newest.geometry.block_count;
+}
+
+static void claim_headless(struct core *core, const struct headers *headers, struct scan *scan, bool thorough)
+{
+    for (uint32_t i = 0; i < core->layout.block_count; i++) {
+        const struct block *block = &core->blocks[i];
+        bool blank = block->content == CONTENT_BLANK;
+        if (block->state == BLOCK_BAD || (blank ? !thorough : block->content < CONTENT_TORN))
+            continue;
+        uint64_t sequence;
+        scan_open(scan, i);
+        if (!io_is_blank(core, scan_load(scan, scan->limit), scan->limit) &&
+            scan_recover_sequence(scan, headers->newest.sequence, &sequence)) {
+            blocks_take_headless(core, i, sequence);
+        } else if (block->content == CONTENT_STRANGE && !was_in_partition(headers, i)) {
+            blocks_set_content(core, i, CONTENT_OLD);
+        }
+    }
+}
+
+int headers_claim(struct core *core, struct headers *headers, struct scan *scan, bool thorough)
+{
+    if (headers->has_newer)
+        return core_fail(core, -EPROTONOSUPPORT, STORE_TOO_NEW);
+    if (!headers->has_header)
+        return foreign_check_blank(core, scan);
+
+    int result = check_key(core, &headers->newest);
+    if (result == 0)
+        result = claim_headers(core, headers);
+    if (result == 0)
+        result = check_geometry(core, headers);
+    if (result < 0)
+        return result;
+    if (headers->newest.write_features != 0)
+        core_set_read_only(core,
+                           "the store uses a feature that this kvd can read but not write; upgrade kvd");
+    claim_headless(core, headers, scan, thorough);
+    return 0;
+}
+
+/* A format wipes the old store before it begins a log, and its first header lies where it says. Anything else
+ * came from elsewhere: the partition grew over a neighbour, or an image was written over part of a used one.
+ */
+static bool is_second_store(const struct core *core, const struct headers *headers, uint32_t block)
+{
+    struct header other;
+    if (core->blocks[block].content != CONTENT_OLD ||
+        header_decode(&other, header_bytes(headers, block)) != HEADER_VALID || other.role == ROLE_EMPTY)
+        return false;
+    uint32_t count = headers->newest.geometry.block_count;
+    if (headers->newest.role == ROLE_EMPTY)
+        return count != core->layout.block_count || headers->shift != 0;
+    return count != other.geometry.block_count || headers->shift != (int64_t)block - other.position;
+}
+
+static int refuse_overwritten(struct core *core, const uint8_t *bytes, bool has_log)
+{
+    if (!has_log || foreign_name(bytes))
+        return foreign_refuse(core, bytes);
+    return core_fail(
+        core, -EUCLEAN,
+        "something else has overwritten part of the store, and the flash was left untouched. Export "
+        "what is left with 'kvctl --store', or start afresh with 'kvd format --force'");
+}
+
+int headers_judge_strangers(struct core *core, const struct headers *headers, bool has_log)
+{
+    uint32_t missing = core->totals.lost;
+    uint32_t count = 0;
+    uint32_t reported = 0;
+    for (uint32_t i = 0; i < core->layout.block_count; i++) {
+        const struct block *block = &core->blocks[i];
+        if (is_second_store(core, headers, i))
+            return core_fail(
+                core, -EDOM,
+                "the partition holds parts of two kvd stores, and nothing was changed. Restore the old "
+                "layout, or erase all of it before writing an image, or run 'kvd format --force'");
+        if (block->content != CONTENT_STRANGE || block->damaged || block->state == BLOCK_BAD)
+            continue;
+        /* Beyond its first page, an empty block is blank and another's content is not. */
+        const uint8_t *bytes = header_bytes(headers, i);
+        bool filled = !io_reads_blank(core, i, round_up(PEEK_SIZE, core->flash->geometry.page_size));
+        /* Some chips program a block to zeros on their way to erasing it. */
+        bool zeroed = bytes[0] == 0 && missing == 0;
+        count += filled;
+        if (!core->read_only &&
+            (foreign_name(bytes) || count > STRANGERS_MAX || (!has_log && filled && !zeroed)))
+            return refuse_overwritten(core, bytes, has_log);
+
+        if (!zeroed) {
+            reported++;
+            blocks_note_damage(core, i, 1);
+        }
+        /* On those chips a cut can leave noise too. Were every such block kept, cuts would add up to a
+         * refusal. */
+        if (zeroed || count > 1) {
+            blocks_set_content(core, i, CONTENT_TORN);
+            blocks_set_kept(core, i, false);
+        }
+    }
+    /* A stranger and a missing block are most likely one and the same. */
+    blocks_set_lost(core, MAX(missing, reported));
+    return 0;
+}

@@ -1,0 +1,107 @@
+/* Decides whether a transaction may be staged: the quota, the capacity, and the company that it keeps. */
+#include "store/catalog/capacity.h"
+#include "store/catalog/catalog.h"
+#include "store/write/stage.h"
+
+#define CHANGES_OF_TRANSACTION(stage, change)                                   \
+    for (const struct change *change = (stage)->changes + (stage)->begun.count; \
+         change < (stage)->changes + (stage)->totals.count; change++)
+
+static struct usage usage_with(const struct store *store, const struct usage *more)
+{
+    return (struct usage){store->catalog.usage.bytes + more->bytes,
+                          store->catalog.usage.excess + more->excess,
+                          MAX(store->catalog.usage.largest, store->stage->totals.net.largest)};
+}
+
+/* A namespace that is over its quota, perhaps a lowered one, may still shrink. */
+static int check_quotas(struct store *store)
+{
+    int result = 0;
+    if (!store->core.hooks.quota)
+        return 0;
+    CHANGES_OF_TRANSACTION (store->stage, change)
+        change->ns->staged.transaction_bytes += (int64_t)change->cost - (int64_t)change->old_cost;
+    CHANGES_OF_TRANSACTION (store->stage, change) {
+        struct ns *ns = change->ns;
+        if (ns->staged.transaction_bytes > 0 && result == 0 &&
+            ns->bytes + ns->staged.bytes > store->core.hooks.quota(store->core.hooks.context, ns->name)) {
+            memcpy(store->core.error.ns, ns->name, sizeof(ns->name));
+            result = core_fail(&store->core, -EDQUOT, "the namespace would exceed its quota");
+        }
+        ns->staged.transaction_bytes = 0;
+    }
+    return result;
+}
+
+static bool grows(const struct stage *stage)
+{
+    CHANGES_OF_TRANSACTION (stage, change)
+        if (change->cost > change->old_cost)
+            return true;
+    return false;
+}
+
+/* The reserve is there for exactly these: one deletion, one clear, or one update that is no larger. */
+static bool draws_on_reserve(const struct stage *stage)
+{
+    size_t writing = 0;
+    CHANGES_OF_TRANSACTION (stage, change)
+        writing += change->kind != CHANGE_CLEARED;
+    return writing == 1 && !grows(stage);
+}
+
+static uint64_t bytes_lacking(const struct store *store)
+{
+    const struct stage *stage = store->stage;
+    struct usage at_rest = usage_with(store, &stage->totals.net);
+    struct usage in_transit = usage_with(store, &stage->totals.written);
+    uint64_t lacking = grows(stage) ? capacity_lacking_at_rest(&store->core, &at_rest) : 0;
+    return MAX(lacking, capacity_lacking_in_transit(&store->core, &in_transit));
+}
+
+static int check_room(struct store *store)
+{
+    const struct stage *stage = store->stage;
+    if (bytes_lacking(store) == 0)
+        return 0;
+    if (stage->begun.count > 0)
+        return -EAGAIN;
+    if (draws_on_reserve(stage))
+        return 0;
+
+    catalog_recount_largest(&store->catalog);
+    uint64_t lacking = bytes_lacking(store);
+    if (lacking == 0)
+        return 0;
+    store->core.error.limit = capacity_free(&store->core, &store->catalog.usage);
+    store->core.error.needed = MAX(stage->totals.written.bytes, store->core.error.limit + lacking);
+    return core_fail(&store->core, -ENOSPC,
+                     "the store is full; delete something, or give it a larger partition");
+}
+
+/* Clearing bits in place is a program of its own, and would get ahead of a commit or fall behind it. */
+static bool mixes_in_place(const struct stage *stage)
+{
+    return stage->begun.count > 0 && (stage->changes[0].kind == CHANGE_IN_PLACE ||
+                                      stage->changes[stage->begun.count].kind == CHANGE_IN_PLACE);
+}
+
+int store_end(struct store *store, uint64_t *revision)
+{
+    struct stage *stage = store->stage;
+    if (stage->totals.count > stage->begun.count) {
+        int result = mixes_in_place(stage) ? -EAGAIN : check_quotas(store);
+        if (result == 0)
+            result = check_room(store);
+        if (result < 0) {
+            store_cancel(store);
+            return result;
+        }
+        stage->changes[stage->totals.count - 1].ends_transaction = true;
+    }
+    stage->acknowledges = true;
+    stage->begun = stage->totals;
+    *revision = stage_next_version(store) - 1;
+    return 0;
+}
