@@ -13,7 +13,7 @@ store_sources = files(
   'mount/commits.c', 'mount/find_head.c', 'mount/foreign.c', 'mount/lifecycle.c', 'mount/mount.c',
   'mount/replay.c', 'mount/scan_headers.c',
   'offline/format.c', 'offline/inspect.c',
-  'probe.c', 'store.c')
+  'store.c')
 # For the tests and the fuzzer alone.
 store_self_check_source = files('offline/self_check.c')
 

@@ -14,7 +14,21 @@ struct fetched {
     char name[KV_NAME_MAX + 1];
 };
 
+enum chore_kind {
+    CHORE_NONE,
+    CHORE_FINISH_RESET,
+    CHORE_ERASE_AHEAD,
+    /* These empty a block. */
+    CHORE_SCRUB,
+    CHORE_END_TOMBSTONES,
+    CHORE_SHORTEN_LISTS,
+    CHORE_SHORTEN_LOG,
+    CHORE_RECLAIM,
+    CHORE_LEVEL,
+};
+
 struct background {
+    enum chore_kind doing;
     uint32_t steps_left;      /* of idle work before the next write, so that it always comes to an end */
     uint64_t levelled_for;    /* the head's sequence at the time */
     uint64_t requested_bytes; /* that commits have taken since the start, with their padding */

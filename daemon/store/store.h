@@ -119,8 +119,9 @@ bool store_next_namespace(const struct store *store, size_t *cursor, struct stor
  * A transaction is store_begin(), any of the changes below, then store_end() or store_cancel(). Each change
  * sees those before it. After a change has failed, only store_cancel() may follow. store_end() stages the
  * transaction, or drops it and says why. store_flush() makes all that is staged durable with as few
- * programs as it can; if it fails, every staged transaction has failed. No result, not even a refusal or
- * "unchanged", may be passed on before the flush, since it may rest on a staged change. */
+ * programs as it can; if it fails, every staged transaction has failed: for good, unless it is an -EIO that
+ * says otherwise. No result, not even a refusal or "unchanged", may be passed on before the flush, since it
+ * may rest on a staged change. */
 
 struct store_write {
     enum kv_type type; /* never KV_TYPE_ANY: ask store_staged_type() */

@@ -85,7 +85,7 @@ static void cut_a_rewrite(void *context, const struct sim *sim, const struct sim
 
 static void write_image(const char *directory, size_t kind, uint64_t seed)
 {
-    uint64_t cuts = 0;
+    struct cuts cuts = {0};
     struct world *world = world_run(world_new(&images[kind].scenario, seed, &cuts));
     struct sim *sim = NULL;
     world->sim->before = images[kind].cut_in_defrag ? cut_a_rewrite : NULL;

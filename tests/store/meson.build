@@ -19,6 +19,8 @@ store_sweep = executable('store-sweep', 'sweep.c', dependencies: simulation_dep)
 sweep_args = get_option('b_sanitize') == 'none' ? ['0', '120000'] : ['1000', '15000']
 test('store power cuts', store_sweep, args: sweep_args, suite: 'store', timeout: 1800)
 
+test('store power cuts in large stores', store_sweep, args: ['large', sweep_args[0]], suite: 'store', timeout: 1800)
+
 # The same, with the store built for speed and not for size.
 executable('store-soak', 'sweep.c', 'model.c', 'sim.c', 'workload.c', 'world.c', store_sources,
   store_self_check_source, dependencies: [flash_core_dep, zlib, sodium], c_args: store_test_args,

@@ -68,6 +68,12 @@ __attribute__((format(printf, 1, 2))) static const char *describe(const char *fo
     return text;
 }
 
+struct model_entry model_ballast(uint32_t handle, uint32_t size)
+{
+    return (struct model_entry){
+        .exists = true, .type = KV_TYPE_BLOB, .size = size, .handle = handle, .content = scramble(handle)};
+}
+
 static bool has_value(const struct model_entry *expected, const struct store_entry *entry)
 {
     if (expected->loose == 0)
@@ -78,6 +84,12 @@ static bool has_value(const struct model_entry *expected, const struct store_ent
 
 static const char *compare_entry(const struct model *model, const struct store_entry *entry)
 {
+    if (strcmp(entry->key.ns, MODEL_BALLAST) == 0) {
+        struct model_entry ballast = model_ballast(entry->key.handle, (uint32_t)entry->size);
+        return !entry->damaged && ballast.handle <= model->ballast && has_value(&ballast, entry)
+                   ? NULL
+                   : "the ballast is wrong";
+    }
     uint32_t slot = model_find(model, &entry->key);
     if (slot == MODEL_SLOTS || !model->slots[slot].exists)
         return describe("version %llu (slot %u) should not be there", (unsigned long long)entry->version,
@@ -99,6 +111,8 @@ static const char *compare_namespaces(const struct model *model, const struct st
     uint32_t last_handles[MODEL_NAMESPACES] = {0};
     struct store_namespace found;
     for (size_t cursor = 0; store_next_namespace(store, &cursor, &found);) {
+        if (strcmp(found.name, MODEL_BALLAST) == 0)
+            continue;
         uint32_t ns = 0;
         while (ns < MODEL_NAMESPACES && strcmp(model_namespace_name(ns), found.name) != 0)
             ns++;
@@ -115,7 +129,7 @@ static const char *compare_namespaces(const struct model *model, const struct st
 
 const char *model_compare(const struct model *model, struct store *store)
 {
-    uint32_t expected = 0;
+    uint32_t expected = model->ballast;
     for (uint32_t slot = 0; slot < MODEL_SLOTS; slot++)
         expected += model->slots[slot].exists;
 

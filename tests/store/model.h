@@ -8,6 +8,7 @@
 /* Each namespace's slots from this one on hold appended handles; the others have fixed keys. */
 #define MODEL_APPENDED_FROM 36U
 #define MODEL_INLINE_SIZE 8U
+#define MODEL_BALLAST "ballast"
 
 struct model_entry {
     bool exists;
@@ -25,6 +26,7 @@ struct model {
     struct model_entry slots[MODEL_SLOTS];
     uint32_t last_handles[MODEL_NAMESPACES];
     uint64_t revision;
+    uint32_t ballast; /* entries that are written once, and stay: MODEL_BALLAST/@1 and up */
 };
 
 struct model_key {
@@ -39,6 +41,8 @@ void model_key(const struct model *model, uint32_t slot, struct model_key *key);
 uint32_t model_find(const struct model *model, const struct store_key *key);
 /* Valid until the next call. */
 const uint8_t *model_value(const struct model_entry *entry);
+
+struct model_entry model_ballast(uint32_t handle, uint32_t size);
 
 /* NULL if the store holds exactly the model; else the first difference, valid until the next call. */
 const char *model_compare(const struct model *model, struct store *store);

@@ -45,7 +45,7 @@ static size_t kind_of(uint64_t seed, uint64_t *random)
     return seed < KIND_COUNT ? (size_t)seed : kind;
 }
 
-static void run_seed(const char *program, uint64_t seed, uint64_t *cuts)
+static void run_seed(const char *program, uint64_t seed, struct cuts *cuts)
 {
     uint64_t random = seed;
     size_t kind = kind_of(seed, &random);
@@ -64,21 +64,55 @@ static void run_seed(const char *program, uint64_t seed, uint64_t *cuts)
     world_free(world_run(world_new(&scenario, seed, cuts)));
 }
 
+static int run_large_stores(const char *program, uint64_t seed)
+{
+    static const char *const phases[] = {NULL, "static wear levelling", "the collection of a long log",
+                                         "a manifest whose lists overflow"};
+    static const struct scenario scenarios[] = {
+        {"nor:4Kx12", .steps = 5000, .ballast = {8, 2000, 1}},
+        {"nand:4Kx12,page=512", .steps = 2000, .ballast = {8, 2000, 1}},
+        {"nor:4Kx64", .steps = 5000, .ballast = {400, 20, 12}},
+        {"nor:4Kx80", .steps = 400, .ballast = {64, 3300, 1, true}},
+        {"nand:4Kx80,page=512", .steps = 300, .ballast = {64, 2900, 1, true}},
+    };
+    uint64_t sums[PHASE_COUNT] = {0};
+    for (size_t i = 0; i < sizeof(scenarios) / sizeof(scenarios[0]); i++) {
+        struct cuts cuts = {0};
+        struct scenario scenario = scenarios[i];
+        scenario.depth = 1;
+        snprintf(sim_replay_hint, sizeof(sim_replay_hint), "on %s. To replay: %s large %" PRIu64 "\n",
+                 scenario.geometry, program, seed);
+        world_free(world_run(world_new(&scenario, seed, &cuts)));
+        for (int phase = 0; phase < PHASE_COUNT; phase++)
+            sums[phase] += cuts.in_phase[phase];
+    }
+    bool reached_all = true;
+    for (int phase = PHASE_ORDINARY + 1; phase < PHASE_COUNT; phase++) {
+        printf("%" PRIu64 " cuts in %s\n", sums[phase], phases[phase]);
+        reached_all &= sums[phase] > 0;
+    }
+    return reached_all ? 0 : 1;
+}
+
 int main(int count, char **arguments)
 {
     if (count != 3) {
-        fprintf(stderr, "usage: %s FIRST-SEED CUTS   ($KVD_CUTS stands in for CUTS)\n", arguments[0]);
+        fprintf(stderr, "usage: %s FIRST-SEED CUTS   ($KVD_CUTS stands in for CUTS)\n       %s large SEED\n",
+                arguments[0], arguments[0]);
         return 2;
     }
     uint64_t first = strtoull(arguments[1], NULL, 0);
     const char *wanted_text = getenv("KVD_CUTS");
     uint64_t wanted = strtoull(wanted_text ? wanted_text : arguments[2], NULL, 0);
 
-    uint64_t cuts = 0;
+    if (strcmp(arguments[1], "large") == 0)
+        return run_large_stores(arguments[0], strtoull(arguments[2], NULL, 0));
+
+    struct cuts cuts = {0};
     uint64_t seed = first;
-    while (cuts < wanted)
+    while (cuts.total < wanted)
         run_seed(arguments[0], seed++, &cuts);
-    printf("%" PRIu64 " cuts in seeds %" PRIu64 " to %" PRIu64 ": every promise held\n", cuts, first,
+    printf("%" PRIu64 " cuts in seeds %" PRIu64 " to %" PRIu64 ": every promise held\n", cuts.total, first,
            seed - 1);
     return 0;
 }

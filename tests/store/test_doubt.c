@@ -201,13 +201,13 @@ START_TEST(cuts_in_erases_that_leave_zeros_or_noise_never_make_the_store_foreign
 START_TEST(a_first_write_on_failing_flash_survives_cuts_within_cuts)
 {
     struct scenario scenario = {.geometry = medium(_i, 2), .failing = true, .steps = 1, .depth = 2};
-    uint64_t cuts = 0;
+    struct cuts cuts = {0};
     for (uint64_t seed = 0; seed < 300; seed++) {
         struct world *world = world_new(&scenario, seed, &cuts);
         world->sim->glitch_odds = 8;
         world_free(world_run(world));
     }
-    ck_assert_uint_gt(cuts, 3000);
+    ck_assert_uint_gt(cuts.total, 3000);
 }
 
 void add_doubt_tests(TCase *tests)

@@ -75,6 +75,47 @@ START_TEST(writes_to_an_entry_that_cannot_be_read_fail_and_change_nothing)
     rig_free(rig);
 }
 
+START_TEST(a_write_that_wears_the_flash_out_says_that_it_may_appear)
+{
+    struct rig *rig = rig_new(medium(_i, 3));
+    rig_put_all(rig, 2, 0, 8);
+    for (uint32_t i = 0; i < 3; i++)
+        rig->sim->blocks[i].program_fault = FAULT_ERROR_STORED;
+    ck_assert_int_eq(rig_put(rig, 0, 1, 8), -EIO);
+    ck_assert_ptr_nonnull(strstr(store_error(rig->store)->why.text, "outcome is unknown"));
+    ck_assert_int_eq(rig_put(rig, 1, 1, 8), -EROFS);
+    rig_reboot(rig);
+    ck_assert(rig_has(rig, 0, 1, 8) && rig_has(rig, 1, 0, 8));
+    rig_free(rig);
+}
+
+START_TEST(the_self_check_sees_each_kind_of_wrong_figure)
+{
+    struct rig *rig = rig_new("nor:4Kx6");
+    struct store *store = rig->store;
+    rig_put_all(rig, 100, 0, 30);
+    ck_assert_int_eq(rig_delete(rig, rig_numbered(0)), 0);
+    uint32_t oldest = store->members.at[0];
+    void *figures[] = {&store->catalog.live[oldest],
+                       &store->members.extents[oldest].fill,
+                       &store->catalog.usage.bytes,
+                       &store->catalog.usage.excess,
+                       &store->catalog.entries,
+                       &store->catalog.tombstone_bytes,
+                       &store->core.totals.bad,
+                       &store->core.totals.has_suspects,
+                       &store->core.blocks[oldest].state,
+                       &store->log.committed.head,
+                       &namespaces_find(&store->catalog.namespaces, "bench")->bytes};
+    for (int i = 0; i < COUNT(figures); i++) {
+        *(uint8_t *)figures[i] ^= 1;
+        ck_assert_msg(store_self_check(store), "figure %d", i);
+        *(uint8_t *)figures[i] ^= 1;
+        rig_self_check(rig);
+    }
+    rig_free(rig);
+}
+
 START_TEST(one_namespace_too_many_is_refused)
 {
     struct rig *rig = rig_new("nor:4Kx4");
@@ -158,6 +199,8 @@ void add_error_tests(TCase *tests)
     tcase_add_loop_test(tests, a_driver_error_that_is_not_wear_is_passed_on_and_retires_nothing, 0,
                         MEDIA_COUNT);
     tcase_add_test(tests, writes_to_an_entry_that_cannot_be_read_fail_and_change_nothing);
+    tcase_add_loop_test(tests, a_write_that_wears_the_flash_out_says_that_it_may_appear, 0, MEDIA_COUNT);
+    tcase_add_test(tests, the_self_check_sees_each_kind_of_wrong_figure);
     tcase_add_test(tests, one_namespace_too_many_is_refused);
     tcase_add_loop_test(tests, defrag_gives_up_after_a_few_laps_and_loses_nothing, 0, MEDIA_COUNT);
     tcase_add_loop_test(tests, a_reset_ends_however_full_of_immortal_entries_the_head_is, 0, 2);

@@ -316,6 +316,18 @@ enum staging workload_stage(struct workload *workload, struct store *store, stru
     return staging;
 }
 
+enum staging workload_stage_ballast(struct store *store, struct model *model, uint32_t size)
+{
+    struct model_entry entry = model_ballast(model->ballast + 1, size);
+    struct store_write write = write_of(&entry);
+    expect_result("begin", store_begin(store), 0);
+    expect_result("append", store_append(store, MODEL_BALLAST, &write, &(struct store_outcome){0}), 0);
+    if (store_end(store, &model->revision) < 0)
+        return STAGED_NOTHING;
+    model->ballast++;
+    return STAGED;
+}
+
 uint64_t workload_model_reset(struct model *model)
 {
     uint64_t deleted = 0;

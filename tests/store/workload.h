@@ -21,3 +21,6 @@ enum staging {
 enum staging workload_stage(struct workload *workload, struct store *store, struct model *model);
 /* Changes `model` as a factory reset will change the store. Returns the entries that go. */
 uint64_t workload_model_reset(struct model *model);
+
+/* Stages one more entry of ballast, if it fits. */
+enum staging workload_stage_ballast(struct store *store, struct model *model, uint32_t size);

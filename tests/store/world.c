@@ -4,8 +4,11 @@
 #include <stdlib.h>
 
 #include "random.h"
+#include "store/state.h"
 
 #define IDLE_STEPS_MAX 1000
+/* In each phase. A cut in a large store is dear. */
+#define LONG_RUN_CUTS 150
 
 static void world_step(struct world *world);
 
@@ -118,6 +121,15 @@ void world_restart(struct world *world, bool cleanly)
 
 static void cut(void *context, const struct sim *sim, const struct sim_operation *operation);
 
+static enum phase phase_of(const struct store *store)
+{
+    if (store->log.list_size > store->core.layout.list_budget)
+        return PHASE_LONG_LISTS;
+    if (store->background.doing == CHORE_LEVEL)
+        return PHASE_LEVELLING;
+    return store->background.doing == CHORE_SHORTEN_LOG ? PHASE_LONG_LOG : PHASE_ORDINARY;
+}
+
 static struct world *fork_world(struct world *world, const struct sim *sim)
 {
     struct world *fork = malloc(sizeof(*fork));
@@ -142,9 +154,15 @@ static void cut(void *context, const struct sim *sim, const struct sim_operation
         (full_depth == 0 || world->depth > full_depth + 2 || !random_one_in(&world->workload.random, 24)))
         return;
 
+    enum phase phase = phase_of(world->store);
+    if (world->scenario->ballast.count > 0 && world->depth == 0 &&
+        (phase == PHASE_ORDINARY || world->cuts->in_phase[phase] >= LONG_RUN_CUTS))
+        return;
+
     struct world *fork = fork_world(world, sim);
     sim_tear_at_random(fork->sim, operation);
-    ++*world->cuts;
+    world->cuts->total++;
+    world->cuts->in_phase[phase]++;
     if (world->depth == 0 && !world->successor && random_one_in(&world->workload.random, 60)) {
         world->successor = fork;
         return;
@@ -182,11 +200,13 @@ static void loosen(struct model *model, const struct model *before, const struct
             model->slots[slot].loose |= before->slots[slot].content ^ after->slots[slot].content;
 }
 
-static void write_step(struct world *world)
+static void write_step(struct world *world, bool ballast)
 {
     struct model before = world->model;
     struct flash_traffic traffic = world->sim->flash.traffic;
-    enum staging staging = workload_stage(&world->workload, world->store, &world->model);
+    enum staging staging =
+        ballast ? workload_stage_ballast(world->store, &world->model, world->scenario->ballast.size)
+                : workload_stage(&world->workload, world->store, &world->model);
     for (uint32_t i = 0; staging == STAGED_IN_PLACE && i < world->allowed_count; i++)
         loosen(&world->allowed[i], &before, &world->model);
     if (staging == STAGED)
@@ -196,7 +216,10 @@ static void write_step(struct world *world)
     int result = store_flush(world->store);
     if (result < 0) {
         accept_failure(world, result, "a flush");
-        if (staging == STAGED_IN_PLACE)
+        bool unknown = strstr(store_error(world->store)->why.text, "outcome is unknown");
+        if (staging == STAGED && !unknown)
+            world->allowed_count--;
+        if (staging == STAGED_IN_PLACE && unknown)
             loosen(&before, &before, &world->model);
         world->model = before;
     } else if (staging != STAGED_NOTHING) {
@@ -220,6 +243,9 @@ static void reset_step(struct world *world)
         acknowledge(world);
     else
         accept_failure(world, result, "a reset");
+    const char *why = store_error(world->store)->why.text;
+    if (result < 0 && !strstr(why, "outcome is unknown") && !strstr(why, "entries are deleted"))
+        world->allowed_count--;
     if (store_revision(world->store) == before.revision)
         world->model = before;
 }
@@ -245,21 +271,39 @@ static void world_step(struct world *world)
     uint32_t choice = random_below(&world->workload.random, world->depth == 0 ? 200 : 2000);
     if (world->allowed_count == WORLD_STATES_MAX)
         return;
+    if (choice < 3 && world->scenario->ballast.count > 0)
+        return;
     if (choice == 0)
         reset_step(world);
     else if (choice < 20)
         background_step(world, choice - 1);
     else
-        write_step(world);
+        write_step(world, false);
     check_figures(world);
+}
+
+/* A write that changes nothing recovers, but gives the background no turn to shorten the lists. */
+static void restart_and_recover(struct world *world)
+{
+    uint64_t revision;
+    world_restart(world, false);
+    if (store_begin(world->store) < 0 || store_end(world->store, &revision) < 0 || store_flush(world->store) < 0)
+        sim_fail("recovery failed: %s", store_error(world->store)->why.text);
 }
 
 struct world *world_run(struct world *world)
 {
     for (uint32_t step = 0; step < world->scenario->steps; step++) {
-        world_step(world);
+        const struct scenario *scenario = world->scenario;
+        bool ballast = world->model.ballast < scenario->ballast.count && step % scenario->ballast.every == 0;
+        if (ballast)
+            write_step(world, true);
+        else
+            world_step(world);
         check_store(world);
-        if (random_one_in(&world->workload.random, 40))
+        if (scenario->ballast.restart && ballast)
+ restart_and_recover(world);
+ else if (random_one_in(&world->workload.random, scenario->ballast.count > 0 ? 400 : 40))
             world_restart(world, random_one_in(&world->workload.random, 2));
         if (world->successor) {
             struct world *successor = world->successor;
@@ -272,7 +316,7 @@ struct world *world_run(struct world *world)
     return world;
 }
 
-struct world *world_new(const struct scenario *scenario, uint64_t seed, uint64_t *cuts)
+struct world *world_new(const struct scenario *scenario, uint64_t seed, struct cuts *cuts)
 {
     struct world *world = calloc(1, sizeof(*world));
     if (!world)
@@ -285,6 +329,8 @@ struct world *world_new(const struct scenario *scenario, uint64_t seed, uint64_t
     *random = scramble(seed);
     world->workload.slots = 6 + random_below(random, MODEL_APPENDED_FROM - 5);
     world->workload.large_size = (uint32_t)sim_size(sim) >> (1 + random_below(random, 4));
+    if (scenario->ballast.count > 0)
+        world->workload.large_size = geometry->block_size / 4;
     world->workload.in_place = geometry->bit_writable && !scenario->encrypted;
     world->workload.shrinking = scenario->failing;
     if (geometry->nand && geometry->block_count > 3)

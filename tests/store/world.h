@@ -18,6 +18,26 @@ struct scenario {
     bool failing;   /* operations fail at random, and blocks wear out */
     uint32_t steps; /* of the first world */
     uint32_t depth; /* cuts within cuts: every operation down to here, and a few beyond */
+    /* A run with ballast is a long one, and is cut only in the phases that a short one hardly reaches. */
+    struct {
+        uint32_t count;
+        uint32_t size;
+        uint32_t every; /* so many steps */
+        bool restart;   /* after each, which leaves a gap in the sequences */
+    } ballast;
+};
+
+enum phase {
+    PHASE_ORDINARY,
+    PHASE_LEVELLING,
+    PHASE_LONG_LOG,
+    PHASE_LONG_LISTS,
+    PHASE_COUNT,
+};
+
+struct cuts {
+    uint64_t total;
+    uint64_t in_phase[PHASE_COUNT];
 };
 
 struct world {
@@ -30,12 +50,12 @@ struct world {
     struct model allowed[WORLD_STATES_MAX]; /* what a start may find */
     uint32_t allowed_count;
     uint32_t depth;
-    uint64_t *cuts;
+    struct cuts *cuts;
     struct world *successor; /* a cut that the run carries on from */
 };
 
 /* Starts on blank flash. */
-struct world *world_new(const struct scenario *scenario, uint64_t seed, uint64_t *cuts);
+struct world *world_new(const struct scenario *scenario, uint64_t seed, struct cuts *cuts);
 void world_free(struct world *world);
 /* Runs the scenario's steps, and returns the world that the run ended in. */
 struct world *world_run(struct world *world);

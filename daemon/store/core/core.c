@@ -27,6 +27,12 @@ void core_progress(const struct core *core)
         core->hooks.progress(core->hooks.context);
 }
 
+int core_fail_after_effect(struct core *core, const char *effect)
+{
+    struct failure cause = core->error.why;
+    return core_fail(core, -EIO, "%s: %s", effect, cause.text);
+}
+
 int core_out_of_memory(struct core *core)
 {
     return core_fail(core, -ENOMEM, "out of memory");

@@ -120,6 +120,8 @@ static inline uint32_t location_of(const struct core *core, uint32_t block, uint
 
 #define core_fail(core, code, ...) fail(&(core)->error.why, code, __VA_ARGS__)
 
+/* Makes the last failure an -EIO that begins with what it has left behind. */
+int core_fail_after_effect(struct core *core, const char *effect);
 int core_out_of_memory(struct core *core);
 int fail_read_only(struct core *core);
 void core_report(const struct core *core, int priority, const char *format, ...)

@@ -9,14 +9,6 @@
 
 #define NEARLY_FULL_SHARE 8U
 
-enum chore_kind {
-    CHORE_NONE,
-    CHORE_FINISH_RESET,
-    CHORE_COLLECT,
-    CHORE_LEVEL,
-    CHORE_ERASE_AHEAD,
-};
-
 struct chore {
     enum chore_kind kind;
     uint32_t block;
@@ -28,35 +20,34 @@ static bool head_is_nearly_full(const struct store *store, uint32_t share)
     return log_room(&store->log) <= MAX(store->core.layout.fill_limit / share, store->core.layout.unit);
 }
 
-static struct chore collect(uint32_t block)
+static struct chore collect(enum chore_kind why, uint32_t block)
 {
-    return (struct chore){.kind = block == NO_BLOCK ? CHORE_NONE : CHORE_COLLECT, .block = block};
+    return (struct chore){.kind = block == NO_BLOCK ? CHORE_NONE : why, .block = block};
 }
 
 /* These may need a new block. */
 static struct chore heavy_chore(const struct store *store, uint32_t patience)
 {
-    struct chore chore = collect(victim_of_decay(store));
+    struct chore chore = collect(CHORE_SCRUB, victim_of_decay(store));
     if (chore.kind == CHORE_NONE)
-        chore = collect(victim_of_tombstones(store));
+        chore = collect(CHORE_END_TOMBSTONES, victim_of_tombstones(store));
     if (chore.kind == CHORE_NONE)
-        chore = collect(victim_of_long_lists(store, true));
+        chore = collect(CHORE_SHORTEN_LISTS, victim_of_long_lists(store, true));
     uint32_t cold = chore.kind == CHORE_NONE ? victim_of_uneven_wear(store, patience) : NO_BLOCK;
     return cold == NO_BLOCK ? chore : (struct chore){.kind = CHORE_LEVEL, .block = cold};
 }
 
-static int do_chore(struct store *store, void *argument)
+static int carry_out(struct store *store, const struct chore *chore)
 {
-    const struct chore *chore = argument;
     if (chore->kind == CHORE_ERASE_AHEAD) {
         uint32_t block;
         int result = log_confirm(&store->log);
         return result < 0 ? result : free_blocks_obtain(&store->core, false, &block);
     }
     /* Recovery may have moved the block already. */
-    if (chore->kind < CHORE_COLLECT || store->core.blocks[chore->block].state != BLOCK_MEMBER)
+    if (chore->kind == CHORE_FINISH_RESET || store->core.blocks[chore->block].state != BLOCK_MEMBER)
         return 0;
-    if (chore->kind == CHORE_COLLECT)
+    if (chore->kind != CHORE_LEVEL)
         return defrag_collect(store, chore->block);
     /* Were the cold block the head at the next start, it would be rewritten onto the least worn block again.
      */
@@ -64,6 +55,15 @@ static int do_chore(struct store *store, void *argument)
                       store->background.requested_bytes >= store->core.layout.fill_limit / 2;
     return fills_soon ? defrag_level(store, chore->block, chore->room_to_leave)
                       : defrag_set_apart(store, chore->block);
+}
+
+static int do_chore(struct store *store, void *argument)
+{
+    const struct chore *chore = argument;
+    store->background.doing = chore->kind;
+    int result = carry_out(store, chore);
+    store->background.doing = CHORE_NONE;
+    return result;
 }
 
 int background_before_commit(struct store *store, uint64_t bytes, bool erased)
@@ -89,7 +89,7 @@ int background_before_commit(struct store *store, uint64_t bytes, bool erased)
         log_spare(&store->log, bytes + store->core.layout.unit + store->catalog.live[victims.blocks[0]],
                   &victims) < 0)
         return 0;
-    return defrag_collect(store, victims.blocks[0]);
+    return do_chore(store, &(struct chore){.kind = CHORE_SHORTEN_LOG, .block = victims.blocks[0]});
 }
 
 void background_allow_steps(struct store *store)
@@ -102,8 +102,9 @@ static struct chore idle_defrag(const struct store *store)
     uint32_t wanted = victim_free_blocks_wanted(store);
     uint32_t free = free_blocks_count(&store->core, wanted + 1);
     if (free < wanted || (free == wanted && head_is_nearly_full(store, 16)))
-        return collect(victim_most_gainful(store, store->core.layout.fill_limit / 8, UINT64_MAX, true));
-    return collect(victim_of_long_log(store));
+        return collect(CHORE_RECLAIM,
+                       victim_most_gainful(store, store->core.layout.fill_limit / 8, UINT64_MAX, true));
+    return collect(CHORE_SHORTEN_LOG, victim_of_long_log(store));
 }
 
 /* A restart would waste the erase, so only once more has been written since the start than the head can still
@@ -127,7 +128,7 @@ static struct chore next_chore(const struct store *store)
         return (struct chore){.kind = CHORE_FINISH_RESET};
     /* Until the first write, nothing but decay is a reason to touch the flash. */
     if (!store->log.writable)
-        return collect(victim_of_decay(store));
+        return collect(CHORE_SCRUB, victim_of_decay(store));
 
     struct chore chore = heavy_chore(store, 1);
     if (chore.kind == CHORE_NONE)

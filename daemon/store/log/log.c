@@ -8,7 +8,7 @@
 
 static const struct victims no_victims;
 
-int log_init(struct log *log, struct members *members)
+int log_prepare(struct log *log, struct members *members)
 {
     struct core *core = members->core;
     *log = (struct log){.core = core,

@@ -49,7 +49,7 @@ struct log_tail {
     bool unsettled;
 };
 
-int log_init(struct log *log, struct members *members);
+int log_prepare(struct log *log, struct members *members);
 void log_release(struct log *log);
 /* Once the members are known and read. */
 void log_adopt(struct log *log, const struct log_tail *tail);

@@ -12,7 +12,7 @@ static int assemble(struct store *store, struct flash *flash, const struct store
     if (result == 0)
         result = members_init(&store->members, &store->core);
     if (result == 0)
-        result = log_init(&store->log, &store->members);
+        result = log_prepare(&store->log, &store->members);
     if (result == 0)
         result = catalog_init(&store->catalog, &store->members);
     if (result == 0)

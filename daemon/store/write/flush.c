@@ -20,7 +20,10 @@ struct commit {
     uint32_t *locations;
     uint64_t erases_before;
     struct victims victims;
+    bool may_be_on_flash; /* a try has failed in its last program */
 };
+
+#define OUTCOME_UNKNOWN "the outcome is unknown, and the write may appear after a restart"
 
 #define STAGED_RECORDS(store, change, record)                                       \
     for (const struct change *change = (store)->stage->changes;                     \
@@ -48,7 +51,9 @@ static int write_commit(struct store *store, void *argument)
         if (result < 0)
             return result;
     }
-    return defrag_end_commit(store, &commit->victims);
+    result = defrag_end_commit(store, &commit->victims);
+    commit->may_be_on_flash |= result < 0 && !store->core.blocks[store_head(store)].protected;
+    return result;
 }
 
 static void apply_reset(struct store *store)
@@ -90,9 +95,10 @@ static void apply_commit(struct store *store, const uint32_t *location)
     log_advance(&store->log, store->stage->totals.revisions);
 }
 
-static int commit_staged(struct store *store)
+static int commit_staged(struct store *store, bool may_be_on_flash)
 {
-    struct commit commit = {.erases_before = store->core.flash->traffic.erases};
+    struct commit commit = {.may_be_on_flash = may_be_on_flash,
+                            .erases_before = store->core.flash->traffic.erases};
     size_t records = store->stage->totals.records;
     commit.lengths = calloc(records, sizeof(*commit.lengths));
     commit.locations = calloc(records, sizeof(*commit.locations));
@@ -114,33 +120,37 @@ static int commit_staged(struct store *store)
     }
     free(commit.lengths);
     free(commit.locations);
-    return result;
+    return result < 0 && commit.may_be_on_flash ? core_fail_after_effect(&store->core, OUTCOME_UNKNOWN)
+                                                : result;
 }
 
-static int program_in_place(struct store *store, const struct change *change)
+static int program_mask(struct store *store, struct item *item, const struct store_entry *entry)
 {
-    struct item *item = index_find(&store->catalog.index, change->key_hash);
-    uint32_t size = (uint32_t)change->entry.size;
-    if (!item || item->kind != RECORD_VALUE || read_record_anew(store, item) != RECORD_SOUND)
-        return ERROR_FLASH_FAILED;
-
-    uint32_t mask = record_mask_offset(item->length, size);
-    uint32_t offset = item->location % store->core.layout.block_size + mask;
-    int result = io_program(&store->core, block_of(&store->core, item->location), offset, change->entry.value,
-                            size, store->fetched.bytes + mask);
+    uint32_t block = block_of(&store->core, item->location);
+    uint32_t mask = record_mask_offset(item->length, (uint32_t)entry->size);
+    int result = io_program(&store->core, block, item->location % store->core.layout.block_size + mask,
+                            entry->value, (uint32_t)entry->size, store->fetched.bytes + mask);
     catalog_note_programmed(item);
-    if (result < 0 && block_of(&store->core, item->location) == store_head(store))
+    if (result < 0 && block == store_head(store))
         log_distrust_head(&store->log);
     return result < 0 ? result : io_sync(&store->core);
 }
 
 static int clear_in_place(struct store *store)
 {
+    const struct change *change = &store->stage->changes[0];
     /* A start that passed over a rewrite would go back to the record that was copied. */
     int result = store->log.unsettled || store->log.confirm_due ? recovery_settle(store) : 0;
-    if (result == 0)
-        result = program_in_place(store, &store->stage->changes[0]);
-    return result == ERROR_FLASH_FAILED ? commit_staged(store) : result;
+    if (result < 0)
+        return result;
+    struct item *item = index_find(&store->catalog.index, change->key_hash);
+    if (!item || item->kind != RECORD_VALUE || read_record_anew(store, item) != RECORD_SOUND)
+        return commit_staged(store, false);
+
+    result = program_mask(store, item, &change->entry);
+    if (result == ERROR_FLASH_FAILED)
+        return commit_staged(store, !store->core.blocks[block_of(&store->core, item->location)].protected);
+    return result < 0 ? core_fail_after_effect(&store->core, OUTCOME_UNKNOWN) : 0;
 }
 
 static void announce(const struct store *store)
@@ -160,7 +170,8 @@ int store_flush(struct store *store)
     const struct stage *stage = store->stage;
     int result = 0;
     if (stage->totals.count > 0)
-        result = stage->changes[0].kind == CHANGE_IN_PLACE ? clear_in_place(store) : commit_staged(store);
+        result =
+            stage->changes[0].kind == CHANGE_IN_PLACE ? clear_in_place(store) : commit_staged(store, false);
     else if (stage->acknowledges && (store->log.unsettled || store->core.totals.has_flaws))
         result = recovery_settle(store);
 
@@ -183,6 +194,11 @@ int store_factory_reset(struct store *store, uint64_t *deleted)
     if (result == 0)
         result = store_flush(store);
     *deleted = before - store->catalog.entries;
-    /* The reset stands now. Any attempt to write purges first. */
-    return result < 0 ? result : recovery_run(store, NULL, NULL);
+    if (result < 0)
+        return result;
+    /* The reset stands now. Any write purges first. */
+    result = recovery_run(store, NULL, NULL);
+    return result < 0 ? core_fail_after_effect(&store->core,
+                                               "the entries are deleted, but their bytes are not erased yet")
+                      : 0;
 }
