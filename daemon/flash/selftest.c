@@ -189,7 +189,7 @@ static int visit_blocks(struct selftest *test, const struct selftest_options *op
         if (r < 0)
             return r;
         if (options->advance)
-            options->advance(options->context, number * count + *block + 1, (PASSES + 1) * count);
+            options->advance(options->context, number * count + *block, (PASSES + 1) * count);
     }
     return 0;
 }
@@ -263,6 +263,10 @@ static int run(struct selftest *test, const struct selftest_options *options, st
     if (flash_sync(test->flash) < 0 && r == 0)
         r = fail(why, -EIO, "cannot sync the image file");
 
+    if (options->advance) {
+        uint64_t total = (PASSES + 1) * test->flash->geometry.block_count;
+        options->advance(options->context, total, total);
+    }
     report(test, passed, options->out);
     if (left > 0)
         fprintf(options->out, "blocks that could not be left blank: %" PRIu32 "\n", left);

@@ -8,7 +8,7 @@
 struct selftest_options {
     bool force;    /* destroy what is there */
     bool subpages; /* program by the subpage */
-    FILE *out;     /* gets the report, after the last call of `advance` */
+    FILE *out;     /* gets the report, once `advance` has been told that all is done */
     void *context;
     void (*advance)(void *context, uint64_t done, uint64_t total); /* may be NULL */
 };
