@@ -42,8 +42,8 @@ def export(folder, data):
     return result
 
 
-@pytest.mark.parametrize("page, oob", [(512, 16), (2048, 64), (2048, 128), (2048, 112), (4096, 218), (4096, 256),
-                                       (8192, 448)])
+@pytest.mark.parametrize("page, oob", [(512, 16), (2048, 64), (2048, 128), (2048, 112), (4096, 218),
+                                       (4096, 256), (8192, 448)])
 def test_a_dump_with_oob_is_read_and_never_written(folder, page, oob):
     data, exported = make_store(folder, page)
     dump = with_oob(data, page, oob)
@@ -85,7 +85,7 @@ def mishaps(data, block):
         yield f"page added at {start}", (data[:start] + blank * 2048 + data[start:])[:len(data)]
 
 
-@pytest.mark.parametrize("geometry, oob", [("nor:32Kx8", 0), (None, 0), (None, 64)], ids=["nor", "nand", "oob"])
+@pytest.mark.parametrize("geometry, oob", [("nor:32Kx8", 0), (None, 0), (None, 64)], ids=str)
 def test_no_mangled_dump_passes_for_a_store_with_fewer_entries(folder, geometry, oob):
     data, exported = make_store(folder, geometry=geometry)
     for mishap, dump in mishaps(with_oob(data, 2048, oob), (2048 + oob) * PAGES):

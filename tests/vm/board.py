@@ -7,7 +7,13 @@ from dataclasses import dataclass
 from guest import NAND_CHIPS, GuestDaemon
 
 DEVICE = "/dev/mtd0"
+USAGE, UNREACHABLE, READ_ONLY, DAMAGED = 2, 3, 6, 7
 NAND_BLOCK_KIB = {512: 16, 2048: 128, 4096: 256}
+
+
+def serve(store, options=""):
+    """For a kvd that is expected to give up; if it does not, the status is timeout's."""
+    return f"timeout 20 kvd --store {store} --socket /run/refused.sock {options}"
 
 
 @dataclass(frozen=True)
@@ -72,7 +78,8 @@ class Board:
 
     def reset(self):
         self.run("{ kill -KILL $(jobs -p); wait; umount /mnt; } 2>/dev/null; rm -f /run/*.log; "
-                 "for module in ubi nandsim mtdram block2mtd; do "
+                 "[[ ! -d /sys/module/dm_mod ]] || dmsetup remove_all; "
+                 "for module in ubifs ubi nandsim mtdram block2mtd brd scsi_debug; do "
                  "[[ ! -d /sys/module/$module ]] || rmmod $module; done; [[ ! -e /dev/mtd0 ]]")
 
     def load(self, flash):
@@ -91,6 +98,18 @@ class Board:
     def verify(self, in_flight=0):
         """The store holds what churn's steps have left, with or without those that were in flight."""
         self.steps = int(self.run(f"churn verify {self.steps} {self.steps + in_flight}"))
+
+    def kill_while_writing(self, kvd):
+        killer = f"{{ sleep 0.6; kill -KILL {kvd.pid}; }}"
+        result = self.attempt(f"{killer} & churn write {self.steps + 1} 1000000")
+        assert result.status == 3, result
+        self.run(f"wait {kvd.pid}; [[ $? == 137 ]]")
+        self.steps = int(result.output)
+
+    def restart_while_writing(self, kvd):
+        self.kill_while_writing(kvd)
+        kvd.start()
+        self.verify(in_flight=1)
 
     def refuses(self, command, status, *words):
         result = self.attempt(command)

@@ -1,7 +1,8 @@
 /* An endless, fixed series of sets, deletes and batches, and a model of where it stands after each step.
  *
  *   churn write FIRST LAST    takes these steps, and prints the last that was acknowledged
- *   churn queue FIRST LAST    the same, without waiting for one step before sending the next
+ *   churn trace FIRST LAST    the same, but prints each as it is acknowledged
+ *   churn queue FIRST LAST    as write, without waiting for one step before sending the next
  *   churn verify FIRST LAST   prints the step, of these, after which the model equals the store
  *
  * The exit status is 0, 3 if kvd went away, or 1.
@@ -11,6 +12,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <unistd.h>
 
 #define KEYS 40
 #define VALUE_SIZE_MAX 600
@@ -97,13 +99,15 @@ static int queue_step(kv_client *client, unsigned number, struct progress *progr
     return r;
 }
 
-static int take_steps(kv_client *client, unsigned first, unsigned last, bool one_at_a_time)
+static int take_steps(kv_client *client, unsigned first, unsigned last, const char *how)
 {
     struct progress progress = {.acknowledged = first - 1};
     for (unsigned number = first; progress.error == 0 && number <= last; number++) {
         progress.error = queue_step(client, number, &progress);
-        if (one_at_a_time || number == last)
+        if (strcmp(how, "queue") != 0 || number == last)
             kv_flush(client);
+        if (strcmp(how, "trace") == 0)
+            dprintf(STDOUT_FILENO, "%u\n", progress.acknowledged);
     }
     printf("%u\n", progress.acknowledged);
     if (progress.error == -ECONNRESET || progress.error == -ECONNREFUSED || progress.error == -ECANCELED)
@@ -132,8 +136,8 @@ static bool key_matches(kv_client *client, unsigned key, unsigned written_at)
 static int verify(kv_client *client, unsigned first, unsigned last)
 {
     unsigned written_at[KEYS] = {0};
-    for (unsigned number = 1; number <= last; number++) {
-        struct step step = plan(number);
+    for (unsigned number = 0; number <= last; number++) {
+        struct step step = number > 0 ? plan(number) : (struct step){0};
         for (unsigned i = 0; i < step.key_count; i++)
             written_at[step.keys[i]] = step.deletes ? 0 : number;
 
@@ -152,14 +156,13 @@ int main(int argc, char **argv)
 {
     kv_client *client = NULL;
     if (argc != 4 || kv_connect(&client, NULL) < 0) {
-        fprintf(stderr, "usage: churn write|queue|verify FIRST LAST, with kvd on $KV_SOCKET\n");
+        fprintf(stderr, "usage: churn write|trace|queue|verify FIRST LAST, with kvd on $KV_SOCKET\n");
         return EXIT_FAILURE;
     }
     unsigned first = (unsigned)strtoul(argv[2], NULL, 10);
     unsigned last = (unsigned)strtoul(argv[3], NULL, 10);
-    int status = strcmp(argv[1], "verify") == 0
-                     ? verify(client, first, last)
-                     : take_steps(client, first, last, strcmp(argv[1], "write") == 0);
+    int status = strcmp(argv[1], "verify") == 0 ? verify(client, first, last)
+                                                : take_steps(client, first, last, argv[1]);
     kv_close(client);
     return status;
 }

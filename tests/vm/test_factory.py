@@ -112,6 +112,7 @@ def test_a_nanddump_of_a_used_device_opens_on_the_host(board, station, bad_block
     board.churn(900)
     exported = board.run("kvctl export")
     kvd.kill()
-    board.run(f"nanddump -q --bb={bad_blocks} -f station/dump.img {DEVICE} && chmod a+r station/dump.img")
-    assert json.loads(station("kvctl --store dump.img export")) == json.loads(exported)
+    for oob in ("", "--oob"):
+        board.run(f"nanddump -q {oob} --bb={bad_blocks} -f station/dump.img {DEVICE} && chmod a+r station/*")
+        assert json.loads(station("kvctl --store dump.img export")) == json.loads(exported)
     assert len(json.loads(exported)["entries"]) > 20

@@ -10,15 +10,6 @@ DEVICES = [NOR, Nand(512, 32, bad=(0, 7, 8, 31)), NAND, Nand(4096, 9, bad=(1, 8)
 LAPS = 3
 
 
-def kill_while_writing(board, kvd):
-    result = board.attempt(f"{{ sleep 0.6; kill -KILL {kvd.pid}; }} & churn write {board.steps + 1} 1000000")
-    assert result.status == 3, result
-    board.run(f"wait {kvd.pid}; [[ $? == 137 ]]")
-    board.steps = int(result.output)
-    kvd.start()
-    board.verify(in_flight=1)
-
-
 @pytest.mark.parametrize("flash", [*DEVICES, Nor(64, 2), Nor(4, 32)], ids=str)
 def test_values_survive_laps_of_the_log_and_kills(board, flash):
     kvd = board.boot(flash)
@@ -26,7 +17,7 @@ def test_values_survive_laps_of_the_log_and_kills(board, flash):
               "kvctl set wifi/old gone && kvctl delete wifi/old")
     for _ in range(20):
         board.churn(400)
-        kill_while_writing(board, kvd)
+        board.restart_while_writing(kvd)
         if kvd.stats()["erase_count_mean"] > LAPS:
             break
     stats = kvd.stats()
@@ -105,7 +96,7 @@ def test_a_small_write_costs_a_page_or_a_subpage_and_an_unchanged_one_nothing(bo
     assert (kernel["programs"], kernel["programmed"]) == (2, 2 * unit)
 
     board.churn(1500)
-    kill_while_writing(board, kvd)
+    board.restart_while_writing(kvd)
     # A second program of one ECC step would have spoilt its code.
     assert (board.attribute("ecc_failures"), board.attribute("corrected_bits")) == (0, 0)
 

@@ -4,17 +4,11 @@ import dataclasses
 
 import pytest
 
-from board import DEVICE, Nand, Nor
+from board import DEVICE, READ_ONLY, UNREACHABLE, USAGE, Nand, Nor, serve
 
 NAND = Nand(2048, 32)
 NOR = Nor(64, 32)
 BLOCK = 64 * 1024
-UNREACHABLE = 3
-
-
-def serve(store, options=""):
-    """For a kvd that is expected to give up; if it does not, the status is timeout's."""
-    return f"timeout 20 kvd --store {store} --socket /run/refused.sock {options}"
 
 
 def add_partition(board, label, first_block, size):
@@ -43,6 +37,30 @@ def test_labels_are_found_past_gaps_and_must_be_unique(board):
     board.run(f"mtdpart del {DEVICE} 1 && kvctl --store mtd:kv set a b")
     assert board.run("kvctl --store /dev/mtd2 get a") == "b"
     board.refuses(serve("mtd:twin"), UNREACHABLE, "/dev/mtd3 and /dev/mtd4")
+
+
+def test_a_chip_or_partition_that_contains_others_is_refused(board):
+    board.load(NOR)
+    add_partition(board, "boot", 0, 4 * BLOCK)
+    add_partition(board, "data", 4, 16 * BLOCK)
+    add_partition(board, "wide", 18, 8 * BLOCK)
+    board.run("echo firmware >/dev/mtd1")
+    before = board.flash_bytes()
+    for store, inside in ((DEVICE, "'boot', 'data', 'wide'"), ("mtd:wide", "'data'")):
+        for command in (serve(store, "--format-if-foreign"), f"kvd format --store {store} --force",
+                        f"kvd selftest --store {store} --force"):
+            board.refuses(command, UNREACHABLE, "contains other partitions", inside)
+    assert board.flash_bytes() == before
+    board.refuses(f"unshare -m bash -c '{NEST_IN_SYSFS} && kvd format --store {DEVICE} --force'", UNREACHABLE,
+                  "'boot', 'data'")
+    board.run("kvd format --store mtd:boot --force")
+
+
+def test_the_partitions_of_another_chip_do_not_count(board):
+    """Both lie in one directory of sysfs."""
+    board.load(NOR)
+    board.load(Nand(2048, 4))
+    board.run(f"kvctl --store {DEVICE} set a b && kvctl --store /dev/mtd1 set a b")
 
 
 def test_a_partition_of_one_block_is_refused(board):
@@ -107,12 +125,13 @@ NEST_IN_SYSFS = """
 
 @pytest.mark.parametrize("attached, store, status", [(0, 1, UNREACHABLE), (1, 0, UNREACHABLE), (1, 2, 0)],
                          ids=["around", "inside", "beside"])
-def test_ubi_on_an_overlapping_partition_is_refused(board, attached, store, status):
+@pytest.mark.parametrize("layout", ["true", NEST_IN_SYSFS], ids=["siblings", "nested"])
+def test_ubi_on_an_overlapping_partition_is_refused(board, layout, attached, store, status):
     board.load(NOR)
     add_partition(board, "first", 0, 16 * BLOCK)
     add_partition(board, "second", 16, 16 * BLOCK)
     board.run(f"modprobe ubi && ubiattach -m {attached}")
-    command = f"{NEST_IN_SYSFS} && kvd format --store /dev/mtd{store} --force"
+    command = f"{layout} && kvd format --store /dev/mtd{store} --force"
     result = board.attempt(f"unshare -m bash -c '{command}'")
     assert (result.status, f"ubidetach -m {attached}" in result.errors) == (status, status != 0), result
 
@@ -128,8 +147,25 @@ def test_zeros_and_noise_are_refused_untouched(board, content):
 
 def test_mlc_is_refused(board):
     board.run("modprobe nandsim id_bytes=0x20,0xa2,0x04,0x15 parts=8")
-    board.refuses(serve(DEVICE), UNREACHABLE, "MLC", "slc-mode")
+    result = board.attempt(serve(DEVICE))
+    assert result.status == UNREACHABLE and "MLC NAND, which is not supported" in result.errors
+    assert "slc" not in result.errors
     board.refuses(f"kvd format --store {DEVICE} --force", UNREACHABLE, "MLC")
+
+
+def showing(**attributes):
+    """Runs what follows while sysfs shows these for the store, as it would for a driver that Debian lacks."""
+    mounts = "".join(f"echo {value} >/run/{name} && mount --bind /run/{name} /sys/class/mtd/mtd0/{name} && "
+                     for name, value in attributes.items())
+    return f"unshare -m sh -c '{mounts}exec \"$@\"' sh"
+
+
+@pytest.mark.parametrize("launcher, words", [
+    (showing(type="ubi"), "ubi:NAME"), (showing(type="nor"), "MRAM"), (showing(erasesize=0), "MRAM"),
+], ids=["gluebi", "no-erase", "no-erase-size"])
+def test_gluebi_and_memory_without_an_erase_are_refused(board, launcher, words):
+    board.load(NOR)
+    board.refuses(f"{launcher} kvd format --store 'mtd:mtdram test device' --force", UNREACHABLE, words)
 
 
 def test_block2mtd_works_with_a_warning(board):
@@ -139,15 +175,15 @@ def test_block2mtd_works_with_a_warning(board):
     board.churn(50)
     kvd.restart()
     board.verify()
-    assert "block2mtd" in kvd.log and "power cut" in kvd.log
+    assert "may be block2mtd" in kvd.log and "power cut" in kvd.log
     kvd.stop()
 
     assert "block2mtd" not in board.boot(NOR, store="/dev/mtd1").log
+    assert "this is block2mtd" in board.start(launcher=showing(name="block2mtd: /dev/sda")).log
 
 
 # Neither mtdram nor nandsim can be made read-only, so sysfs is made to show flags without MTD_WRITEABLE.
-MARKED_READ_ONLY = ("unshare -m sh -c 'echo 0x1800 >/run/flags && "
-                    "mount --bind /run/flags /sys/class/mtd/mtd0/flags && exec \"$@\"' sh")
+MARKED_READ_ONLY = showing(flags="0x1800")
 
 
 @pytest.mark.parametrize("store, options, launcher", [
@@ -216,13 +252,56 @@ def test_a_shrunk_or_moved_partition_keeps_all_or_is_refused_untouched(board, fl
         board.run(f"kvd format --store {DEVICE} --force && kvctl --store {DEVICE} set a b")
 
 
-@pytest.mark.parametrize("block_kib", [4, 64])
-def test_another_erase_size_is_refused_untouched(board, block_kib):
-    kvd = board.boot(Nor(16, 16))
+def write_then_change_erase_size(board, old, new):
+    kvd = board.boot(old)
     board.churn(300)
     kvd.stop()
     before = board.flash_bytes()
-    board.run(f"rmmod mtdram && {Nor(block_kib, 256 // block_kib).load()} && cat dump >{DEVICE}")
-    board.refuses(serve(DEVICE), UNREACHABLE, "another geometry", "nor:16Kx16")
+    board.run(f"rmmod mtdram && {new.load()} && cat dump >{DEVICE}")
+    return before
+
+
+def test_smaller_erase_blocks_are_erased_in_groups(board):
+    write_then_change_erase_size(board, Nor(16, 8), Nor(4, 32))
+    kvd = board.start()
+    board.verify()
+    board.churn(600)
+    board.restart_while_writing(kvd)
+    assert kvd.stats()["block_size"] == 16 * 1024
+    kvd.stop()
+    board.run(f"kvd format --store {DEVICE} --force")
+    assert board.start().stats()["block_size"] == 4096
+
+
+@pytest.mark.parametrize("new", [Nor(64, 2), Nor(128, 1)], ids=str)
+def test_with_larger_erase_blocks_the_store_is_read_only(board, new):
+    before = write_then_change_erase_size(board, Nor(4, 32), new)
+    kvd = board.start()
+    board.verify()
+    board.refuses("kvctl set a b", READ_ONLY, "CONFIG_MTD_SPI_NOR_USE_4K_SECTORS")
+    kvd.stop()
     assert board.flash_bytes() == before
-    board.run(f"kvd format --store {DEVICE} --force && kvctl --store {DEVICE} set a b")
+    if new.blocks > 1:
+        board.run(f"kvctl --store {DEVICE} export >saved.json && kvd format --store {DEVICE} --force && "
+                  f"kvctl --store {DEVICE} import saved.json")
+        board.start()
+        board.verify()
+
+
+@pytest.mark.parametrize("flash", [Nor(16, 4), Nand(2048, 4, bad=(1,))], ids=str)
+def test_the_selftest_takes_only_blank_flash_unasked_and_leaves_it_blank(board, flash):
+    board.load(flash)
+    report = board.run(f"kvd selftest --store {DEVICE}")
+    assert f"bad blocks: {len(flash.bad)}" in report and "erases: " in report and "programs: " in report
+    board.run(f"kvctl --store {DEVICE} set a b")
+    before = board.flash_bytes()
+    board.refuses(f"kvd selftest --store {DEVICE}", USAGE, "--force")
+    assert board.flash_bytes() == before
+    board.run(f"kvd selftest --store {DEVICE} --force")
+    assert set(board.flash_bytes()) == {0xFF}
+
+
+def test_the_selftest_finds_a_page_that_does_not_read_back(board):
+    board.load(Nand(2048, 4, faults="gravepages=70:1"))
+    board.refuses(f"kvd selftest --store {DEVICE}", 7, "erase block 1", "ECC")
+    assert set(board.flash_bytes()) == {0xFF}
