@@ -73,10 +73,6 @@ static size_t add_operations(const struct import *import, kv_batch *batch, const
     const struct record *record = step->record;
     /* Bits can change without a new version, and so take no condition once they exist. */
     bool is_bits = record->type == KV_TYPE_BITS;
-    if (step->effect == EFFECT_SPARE && !is_bits) {
-        *result = kv_batch_expect(batch, record->key, record->version);
-        return 1;
-    }
     /* Someone else may have made it since we looked. */
     bool must_be_absent = import->given[OPTION_IF_ABSENT];
     struct kv_write write = {
@@ -90,7 +86,8 @@ static size_t add_operations(const struct import *import, kv_batch *batch, const
         .immortal = record->immortal,
         .has_tag = record->has_tag,
         .tag = record->tag,
-        .has_if_version = must_be_absent && !is_bits,
+        .has_if_version = (must_be_absent || step->effect == EFFECT_SPARE) && !is_bits,
+        .if_version = record->version,
     };
     *result = must_be_absent && is_bits ? kv_batch_expect(batch, record->key, 0) : 0;
     if (*result == 0)

@@ -8,7 +8,7 @@ enum effect {
     EFFECT_ADD,
     EFFECT_CHANGE,
     EFFECT_NONE,   /* sent all the same: kvd writes nothing, unless someone has changed it since we looked */
-    EFFECT_SPARE,  /* --replace must neither set nor remove it */
+    EFFECT_SPARE,  /* set as it is stored, so that --replace does not remove it */
     EFFECT_REMOVE, /* not sent: kvd removes what no step names */
     EFFECT_SKIP,   /* only counted */
     EFFECT_COUNT,

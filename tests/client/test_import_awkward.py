@@ -133,6 +133,10 @@ GUESSES = [
        {"uboot/a": "1\\", "uboot/b": "2\n  3"})
       for prompt, command in [("U-Boot> ", "env print"), ("IPQ807x# ", "pri"), ("Marvell>>", "printenv -a"),
                               ("hisilicon # ", "print"), ("[u-boot@MINI]: ", "env print -a")]],
+    (b"\0\xfe\x81\x90U-Boot\n\r=> pri\n\ra=\xc3\xa9\n\nEnvironment size: 4/99 bytes\n=> \xff",
+     {"uboot/a": "é"}),
+    (b"=> pri\na=\0\nEnvironment size: 4/99 bytes\n", ":2: a NUL byte"),
+    ("Environment size: 0/99 bytes\n=> ", {}),
     ("root@x:~# fw_printenv\na=1\nroot@x:~# \n", {"uboot/a": "1"}),
     ("a=1\n\nEnvironment size: 4/99 bytes\n=> ", {"uboot/a": "1"}),
     ("=> pri\na=1\n=> pri\na=1\n=> ", {"uboot/a": "1"}),

@@ -5,7 +5,7 @@ import struct
 import zlib
 
 from client_helpers import SAMPLES, texts
-from harness import b64
+from harness import KVD, b64
 
 WRITTEN, ERASED = 2, 0
 FULL, FREEING = 0xFFFFFFFC, 0xFFFFFFF8
@@ -127,6 +127,12 @@ def test_uboot_copies_anywhere_in_a_dump(kvctl, client):
         assert texts(client) == {"uboot/a": ("str", str(number))}
     kvctl.load(fillers[0][:1235] + environment("odd") + fillers[0])
     assert client.get("uboot/a") == "odd" and "at offset 0x4d3: note:" in kvctl.error
+
+
+def test_uboot_is_found_among_megabytes_of_noise_and_programs(kvctl, client):
+    firmware = random.Random(2).randbytes(8 << 20) + KVD.read_bytes()
+    kvctl.load(firmware + bytes(-len(firmware) % 4096) + environment("found") + firmware[:3 << 20])
+    assert texts(client) == {"uboot/a": ("str", "found")}
 
 
 def test_uboot_a_newer_copy_without_variables_wins(kvctl, client):

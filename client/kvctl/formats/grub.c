@@ -3,7 +3,7 @@
 #include <string.h>
 
 #include "kvctl/formats/formats.h"
-#include "kvctl/formats/lines.h"
+#include "kvctl/formats/uboot_text.h"
 
 #define HEADING "# GRUB Environment Block"
 
@@ -24,8 +24,8 @@ static enum status add_value(struct source *source, struct line *line, const cha
         kvwire_buffer_append_char(&value, *at);
     }
     line->next = at + (*at == '\n');
-    enum status status = *at ? add_variable(source, first.number, BOOT_NAMESPACE, first.text,
-                                            (size_t)(equals - first.text), need_buffer(&value), value.size)
+    enum status status = *at ? add_boot_variable(source, &first, (size_t)(equals - first.text),
+                                                 need_buffer(&value), value.size)
                              : reject(source, first.number,
                                       "the last line has no end, so the block is cut short; copy it again");
     kvwire_buffer_free(&value);

@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "kvctl/formats/guess.h"
+#include "kvctl/formats/uboot_console.h"
 #include "wire/text.h"
 
 /* Decodes the content as the format wants it, and first finds the format if there is none yet. */
@@ -10,6 +11,7 @@ static enum status prepare_text(struct source *source, const struct format *fami
 {
     if (is_binary(&source->content))
         return reject(source, WHOLE_FILE, "this is not text, so it is not %s", guess->format->name);
+    drop_line_noise(&source->content);
     enum status status = decode_text(source);
     if (status)
         return status;
@@ -62,10 +64,14 @@ enum status load_records(struct source *source, const struct format *format)
     if (status)
         return status;
 
+    bool tells = must_guess && (!guess.is_sure || source->says_format);
+    if (tells)
+        tell_guess(source, guess.format);
     status = guess.format->read(source);
     if (!status)
         status = settle_duplicates(source, guess.format);
-    if (must_guess && (status || !guess.is_sure || source->says_format))
+    /* What a format without a mark refuses may well be right in another. */
+    if (status && must_guess && !tells && !guess.format->recognises)
         tell_guess(source, guess.format);
     if (!status && source->ns && !source->used_ns && !source->selects_ns && source->records.count > 0)
         return reject(source, WHOLE_FILE, "every key here has its own namespace; leave out --namespace");

@@ -1,9 +1,11 @@
-/* A capture of a terminal on which printenv was run: the variables lie between the command, and the footer or
- * the next prompt. */
+#include "kvctl/formats/uboot_console.h"
+
+#include <ctype.h>
 #include <string.h>
 
 #include "kvctl/formats/formats.h"
 #include "kvctl/formats/uboot_text.h"
+#include "wire/text.h"
 
 #define PROMPT_ENDS ">#$%:])"
 
@@ -12,6 +14,27 @@ struct listing {
     size_t prompt_size;  /* 0 if the capture starts after the command */
     const char *end;     /* NULL if it is cut short */
 };
+
+void drop_line_noise(struct kvwire_buffer *content)
+{
+    static const char footer[] = "\n" PRINTENV_FOOTER;
+    char *end = content->data + content->size;
+    const char *found = memmem(content->data, content->size, footer, strlen(footer));
+    if (!found || !isdigit((unsigned char)found[strlen(footer)]))
+        return;
+    bool after_backslash = false;
+    for (char *line = content->data, *stop; line < end; line = stop + 1) {
+        stop = memchr(line, '\n', (size_t)(end - line)) ?: end;
+        const char *text = line + (*line == '\r');
+        bool may_be_listed = is_assignment(text) || isblank((unsigned char)*text) || after_backslash;
+        after_backslash = memchr(line, '\\', (size_t)(stop - line));
+        if (may_be_listed || *text == '#' || kvwire_is_text(line, (size_t)(stop - line)))
+            continue;
+        for (char *at = line; at < stop; at++)
+            if (!*at || !isascii(*at))
+                *at = '?';
+    }
+}
 
 /* Takes the last word off the text that ends at `*end`, if it is `word` or at least `least` letters of it. */
 static bool drop_word(const char *start, const char **end, const char *word, size_t least)
@@ -48,14 +71,14 @@ static bool find_listing(struct line *line, struct listing *listing)
 {
     bool at_top = line->number == 0;
     *listing = (struct listing){.command = *line};
-    while (next_line(line)) {
+    for (struct line before = *line; next_line(line); before = *line) {
         bool prompts =
             listing->prompt_size > 0 && strncmp(line->text, listing->command.text, listing->prompt_size) == 0;
         if (prompts || ((at_top || listing->prompt_size > 0) && starts_with(line->text, PRINTENV_FOOTER))) {
             listing->end = line->text;
             /* The prompt may start another listing. */
-            line->next = line->text;
-            line->number--;
+            if (prompts)
+                *line = before;
             return true;
         }
         if (listing->prompt_size == 0 && prompt_size(line) > 0)
@@ -73,7 +96,6 @@ static bool is_console(const struct kvwire_buffer *content)
         return false;
     if (listing.prompt_size > 0)
         return listing.end || *listing.command.text != '#';
-    next_line(&line);
     while (next_line(&line))
         if (!says_nothing(&line, "#"))
             return !is_assignment(line.text);

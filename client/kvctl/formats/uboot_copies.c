@@ -17,10 +17,11 @@
 #define SMALL_SIZE 65536
 /* The largest that is looked for in the midst of other data. */
 #define SEARCHED_SIZE_MAX 2097152
-#define FIRST_NAME_MAX 64
-#define EMPTY_PADDING 64
+/* So many pairs in a row are no chance. */
+#define PAIRS_ENOUGH 8
+#define PADDING_MIN 16
 /* Bytes to checksum before giving up: a file can be made so that every offset needs a look. */
-#define EFFORT_MAX 1073741824
+#define EFFORT_MAX 536870912
 
 struct search {
     const uint8_t *data;
@@ -33,34 +34,42 @@ static bool is_text_byte(uint8_t byte)
     return byte == '\0' || isprint(byte) || isspace(byte);
 }
 
-static bool starts_with_pair(struct search *search, size_t start)
+/* Where the run of equal bytes that starts at `at` ends. */
+static size_t skip_padding(struct search *search, size_t at, size_t limit)
 {
-    size_t at = start;
-    while (at < MIN(search->size, start + FIRST_NAME_MAX) && isgraph(search->data[at]) &&
-           search->data[at] != '=')
-        at++;
-    if (at == start || at == search->size || search->data[at] != '=')
-        return false;
-    while (at < search->size && search->data[at] && (search->data[at] >= ' ' || isspace(search->data[at])))
-        at++;
-    search->effort += at - start;
-    /* Another name or the end of the list follows, and in noise it seldom does. */
-    return at + 1 < search->size && !search->data[at] &&
-           (!search->data[at + 1] || isgraph(search->data[at + 1]));
+    size_t end = at;
+    while (end < limit && search->data[end] == search->data[at])
+        end++;
+    search->effort += end - at;
+    return end;
 }
 
-static bool is_filled_with_one_byte(const uint8_t *bytes, size_t size)
-{
-    return memcmp(bytes, bytes + 1, size - 1) == 0;
-}
-
-/* All of its variables may have been deleted. */
-static bool may_be_empty(const struct search *search, size_t offset, size_t start)
+/* Returns what follows its NUL, or 0 if there is no NAME=VALUE at `start`. */
+static size_t skip_pair(struct search *search, size_t start)
 {
     const uint8_t *data = search->data;
-    return search->size - start > 2 + EMPTY_PADDING && data[start] == '\0' &&
-           is_filled_with_one_byte(data + start + 2, EMPTY_PADDING) &&
-           !is_filled_with_one_byte(data + offset, CRC_BYTES) && kvwire_load(data + offset, CRC_BYTES) != 0;
+    size_t at = start;
+    while (at < search->size && at - start <= KV_NAME_MAX && isgraph(data[at]) && data[at] != '=')
+        at++;
+    if (at == start || at == search->size || data[at] != '=')
+        return 0;
+    while (at < search->size && (data[at] >= ' ' || isspace(data[at])))
+        at++;
+    search->effort += at - start;
+    return at < search->size && data[at] == '\0' ? at + 1 : 0;
+}
+
+static bool starts_list(struct search *search, size_t at, bool needs_padding)
+{
+    for (int pairs = 0; pairs < PAIRS_ENOUGH; pairs++) {
+        at = skip_pair(search, at);
+        if (at == 0 || at == search->size)
+            return false;
+        size_t padded = at + 1 + PADDING_MIN;
+        if (search->data[at] == '\0')
+            return !needs_padding || skip_padding(search, at + 1, MIN(padded, search->size)) == padded;
+    }
+    return true;
 }
 
 static bool has_broadcom_header(const struct search *search, size_t offset)
@@ -70,16 +79,21 @@ static bool has_broadcom_header(const struct search *search, size_t offset)
     return magic == BROADCOM_MAGIC || magic == bswap_32(BROADCOM_MAGIC);
 }
 
-/* Whether the pairs that would lie at `start` are worth a checksum. Each letter of each name could start one,
- * so an odd offset also needs a CRC that does not look like more of the text. */
-static bool is_promising(struct search *search, size_t offset, size_t start)
+/* How far an environment could reach whose pairs lie at `start`; 0 if none is worth a checksum. */
+static size_t find_limit(struct search *search, size_t offset, size_t start)
 {
-    if (offset % ALIGNMENT == 0 || has_broadcom_header(search, offset))
-        return starts_with_pair(search, start) || may_be_empty(search, offset, start);
     const uint8_t *crc = search->data + offset;
-    return isgraph(search->data[start]) &&
-           !(is_text_byte(crc[0]) && is_text_byte(crc[1]) && is_text_byte(crc[2]) && is_text_byte(crc[3])) &&
-           starts_with_pair(search, start);
+    size_t limit = offset + MIN(search->size - offset, SEARCHED_SIZE_MAX);
+    if (offset % ALIGNMENT != 0 && !has_broadcom_header(search, offset)) {
+        /* Each letter of each name could start a list, so the CRC must not look like more of the text. */
+        bool is_text =
+            is_text_byte(crc[0]) && is_text_byte(crc[1]) && is_text_byte(crc[2]) && is_text_byte(crc[3]);
+        return !is_text && starts_list(search, start, true) ? limit : 0;
+    }
+    if (search->data[start] != '\0')
+        return starts_list(search, start, false) ? limit : 0;
+    /* All of its variables may have been deleted. */
+    return kvwire_load(crc, CRC_BYTES) != 0 ? skip_padding(search, start + 2, limit) : 0;
 }
 
 /* Returns where the CRC at `offset` becomes right, or 0. */
@@ -102,11 +116,10 @@ static size_t find_end(struct search *search, size_t offset, size_t start, size_
 
 static bool find_copy(struct search *search, size_t offset, bool is_expected, struct copy *copy)
 {
-    size_t limit = is_expected ? search->size : offset + MIN(search->size - offset, SEARCHED_SIZE_MAX);
     for (size_t start = offset + CRC_BYTES; start <= offset + CRC_BYTES + 1 && start < search->size;
          start++) {
-        size_t end =
-            is_expected || is_promising(search, offset, start) ? find_end(search, offset, start, limit) : 0;
+        size_t limit = is_expected ? search->size : find_limit(search, offset, start);
+        size_t end = limit > 0 ? find_end(search, offset, start, MIN(limit, search->size)) : 0;
         if (end > 0) {
             *copy = (struct copy){offset - (has_broadcom_header(search, offset) ? BROADCOM_BYTES : 0), start,
                                   end, start > offset + CRC_BYTES, search->data[start - 1]};
@@ -114,6 +127,21 @@ static bool find_copy(struct search *search, size_t offset, bool is_expected, st
         }
     }
     return false;
+}
+
+/* The next offset that is aligned, or the middle of the file, or close before a name and its =. */
+static size_t skip_ahead(const struct search *search, size_t offset)
+{
+    size_t half = search->size / 2;
+    size_t stop = MIN(roundup(offset, ALIGNMENT), offset <= half ? half : search->size);
+    size_t reach = MIN(search->size, stop + CRC_BYTES + 1 + KV_NAME_MAX);
+    const uint8_t *name = memchr(search->data + offset, '=', reach - offset);
+    if (!name)
+        return stop;
+    size_t start = (size_t)(name - search->data);
+    while (start > offset && isgraph(search->data[start - 1]))
+        start--;
+    return start > offset + CRC_BYTES + 1 ? MIN(stop, start - CRC_BYTES - 1) : offset;
 }
 
 void find_copies(const struct kvwire_buffer *dump, struct copies *copies)
@@ -126,7 +154,7 @@ void find_copies(const struct kvwire_buffer *dump, struct copies *copies)
             offset = last_end = copy->end;
             copies->count++;
         } else {
-            offset++;
+            offset = skip_ahead(&search, offset + 1);
         }
         copies->gave_up = offset < dump->size && (copies->count == COPIES_MAX ||
                                                   search.effort > EFFORT_MAX + 4 * (uint64_t)dump->size);

@@ -39,6 +39,16 @@ static void read_value(const struct source *source, struct line *line, const cha
     }
 }
 
+enum status add_boot_variable(struct source *source, const struct line *line, size_t name_size,
+                              const char *value, size_t size)
+{
+    char name[KVWIRE_ESCAPED_SIZE];
+    if (trim_end(value, value + size) != value + size)
+        remark(source, line->number, "the value of %s ends in a space, which is kept as a boot loader would",
+               kvwire_escape(name, sizeof name, line->text, name_size));
+    return add_variable(source, line->number, BOOT_NAMESPACE, line->text, name_size, value, size);
+}
+
 enum status read_uboot_variable(struct source *source, struct line *line, bool is_listing)
 {
     struct line first = *line;
@@ -49,17 +59,13 @@ enum status read_uboot_variable(struct source *source, struct line *line, bool i
                                  : "a value goes on after a line that ends in a backslash");
     size_t size = (size_t)(equals - line->text);
     char name[KVWIRE_ESCAPED_SIZE];
-    kvwire_escape(name, sizeof name, line->text, size);
     if (size != assigned_name_size(line->text))
-        return reject(source, line->number, "'%s': a name has no spaces, not even before its =", name);
+        return reject(source, line->number, "'%s': a name has no spaces, not even before its =",
+                      kvwire_escape(name, sizeof name, line->text, size));
 
     struct kvwire_buffer value = {0};
     read_value(source, line, equals + 1, is_listing, &value);
-    const char *text = need_buffer(&value);
-    if (trim_end(text, text + value.size) != text + value.size)
-        remark(source, first.number, "the value of %s ends in a space, which is kept as U-Boot would", name);
-    enum status status =
-        add_variable(source, first.number, BOOT_NAMESPACE, first.text, size, text, value.size);
+    enum status status = add_boot_variable(source, &first, size, need_buffer(&value), value.size);
     kvwire_buffer_free(&value);
     return status;
 }
@@ -81,8 +87,7 @@ static enum status read_script_line(struct source *source, const struct line *li
         return reject(source, line->number,
                       "expected NAME=VALUE or NAME VALUE; for a name alone fw_setenv deletes the variable, "
                       "which is for 'kvctl delete' to do");
-    return add_variable(source, line->number, BOOT_NAMESPACE, line->text, name_size, value,
-                        (size_t)(line->end - value));
+    return add_boot_variable(source, line, name_size, value, (size_t)(line->end - value));
 }
 
 static enum status read_uboot_text(struct source *source)
