@@ -18,6 +18,8 @@ command_function run_batch, run_stats, run_export, run_import;
 /* The write that the second operand and SET_OPTIONS describe. It may point into `storage`. */
 enum status describe_write(const struct arguments *arguments, struct kv_write *write,
                            struct kvwire_buffer *storage);
+/* Says so if the pattern lacks a name, and so can match no key. */
+void hint_at_pattern(const char *pattern);
 /* After a write that has succeeded: if it began a trial, says how to keep it. */
 void note_trial(const struct session *session, const struct arguments *arguments);
 

@@ -59,6 +59,7 @@ static enum status gather(struct session *session, const char *operand, struct r
         if (status || records->count > 0 || !operand || !strchr(operand, '*'))
             return status;
     }
+    hint_at_pattern(operand);
     return take_snapshot_with_defaults(session, NULL, operand, records);
 }
 

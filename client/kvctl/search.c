@@ -32,6 +32,13 @@ static enum status describe_filter(const struct arguments *arguments, struct kv_
     return STATUS_DONE;
 }
 
+void hint_at_pattern(const char *pattern)
+{
+    const char *slash = strchr(pattern, '/');
+    if (slash ? slash[1] == '\0' : !strchr(pattern, '*'))
+        advise("hint: a pattern matches whole keys, NAMESPACE/NAME, as 'wifi/*' and '*/ssid' do");
+}
+
 /* A name may hold a slash, so these filters are valid, but seldom what was meant. */
 static void hint_at_whole_keys(const struct arguments *arguments)
 {
@@ -39,9 +46,11 @@ static void hint_at_whole_keys(const struct arguments *arguments)
     const char *glob = arguments->given[OPTION_GLOB];
     const char *pattern = arguments->operands[0];
     if ((prefix && strchr(prefix, '/')) || (glob && strchr(glob, '/')))
-        advise("hint: --prefix and --glob see the name without its namespace; use --namespace, or a pattern on whole keys: kvctl %s 'wifi/*'", arguments->command->name);
-    else if (pattern && !strpbrk(pattern, "/*"))
-        advise("hint: a pattern matches whole keys, NAMESPACE/NAME, as 'wifi/*' and '*/ssid' do");
+        advise("hint: --prefix and --glob see the name without its namespace; use --namespace, or a pattern "
+               "on whole keys: kvctl %s 'wifi/*'",
+               arguments->command->name);
+    else if (pattern)
+        hint_at_pattern(pattern);
 }
 
 enum status run_search(struct session *session, const struct arguments *arguments)

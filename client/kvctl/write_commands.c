@@ -44,8 +44,9 @@ enum status run_set(struct session *session, const struct arguments *arguments)
                          : kv_set(session->client, key, &write, NULL);
     kvwire_buffer_free(&storage);
     if (result == -EPROTOTYPE)
-        return complain(STATUS_MISMATCH, "%s; to change it, give --type and --retype",
-                        kv_error_message(session->client));
+        return complain(STATUS_MISMATCH, "%s; %s", kv_error_message(session->client),
+                        write.retype ? "the firmware's defaults declare that type, so leave out --type"
+                                     : "to change it, give --type and --retype");
     if (status || result < 0)
         return status ? status : check(session, result);
 

@@ -22,6 +22,7 @@ def test_defaults(start_kvd, folder, defaults):
     assert kvctl("get", "wifi/ssid", "wifi/channel", "--default", "x") == "setup\n6\n"
     kvctl("exists", "wifi/ssid")
     assert "13" in kvctl.refuses(2, "set", "wifi/channel", 14)
+    assert "declare" in kvctl.refuses(4, "set", "wifi/channel", 1, "--type", "u16", "--retype")
     assert kvctl("incr", "wifi/channel") == "7\n"
     assert kvctl("list").splitlines()[1:] == ["wifi/channel  u8    7", "wifi/ssid     str   setup  (default)"]
     listed, = lines_of_json(kvctl("--json", "list", "*/ssid"))

@@ -80,8 +80,8 @@ def test_slips_get_a_hint_and_keep_their_meaning(kvctl, client):
     assert kvctl("set", "a=1", "b=2") == "" and "set KEY VALUE" in kvctl.error
     assert kvctl("set", "wifi/ap/args", "b=2") == kvctl.error == ""
     assert [client.get(key) for key in ("cert", "a=1")] == ["-", "b=2"]
-    for args in ("--prefix wifi/", "--glob wifi/*", "wifi"):
-        assert kvctl("search", *args.split()) == "" and "'wifi/*'" in kvctl.error
+    for args in ("search --prefix wifi/", "search --glob wifi/*", "search wifi", "list wifi/"):
+        assert kvctl(*args.split()) == "" and "'wifi/*'" in kvctl.error
     assert kvctl("search", "--prefix", "ap/") == "wifi/ap/args\n" and kvctl.error == ""
     assert "no =" in kvctl.refuses(2, "set", "a=1") and "no =" in kvctl.refuses(2, "set", "a=1", "b=2", "c=3")
 

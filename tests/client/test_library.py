@@ -147,8 +147,10 @@ class TestPlainBuild:
         assert (folder / "stripped").stat().st_size <= 96 * 1024
 
     @pytest.mark.skipif(platform.machine() != "x86_64", reason="the released ABI is recorded for x86-64")
-    def test_abi_is_that_of_the_release(self):
-        rules, released = ["--suppressions", RELEASED / "growth.abignore"], RELEASED / "libkvclient-1.0.abi"
+    @pytest.mark.parametrize("release", ["1.0", "1.1"])
+    def test_abi_is_that_of_the_release(self, release):
+        rules = ["--suppressions", RELEASED / "growth.abignore"]
+        released = RELEASED / f"libkvclient-{release}.abi"
         run("abidiff", "--fail-no-debug-info", "--no-added-syms", "--no-default-suppression", *rules,
             released, SHARED)
         # In a structure that may grow, abidiff 2.2 passes over every change that keeps the size.
