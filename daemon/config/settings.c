@@ -126,16 +126,19 @@ static bool take_endurance(struct settings_reader *reader, char *value)
 
 static bool take_readers(struct settings_reader *reader, char *value)
 {
+    reader->config->policy.limits_reading = true;
     return take_principals(reader, &reader->rule->readers, value);
 }
 
 static bool take_writers(struct settings_reader *reader, char *value)
 {
+    reader->config->policy.limits_writing = true;
     return take_principals(reader, &reader->rule->writers, value);
 }
 
 static bool take_immortalizers(struct settings_reader *reader, char *value)
 {
+    reader->config->policy.limits_writing = true;
     return take_principals(reader, &reader->rule->immortalizers, value);
 }
 

@@ -4,7 +4,11 @@
 #include <stdlib.h>
 #include <string.h>
 
+#define LOST_PREFIX "lost+found."
+
 static const struct rule unrestricted = {.quota = POLICY_NO_QUOTA};
+static const struct rule read_only = {.quota = POLICY_NO_QUOTA, .writers.given = true};
+static const struct rule closed = {.quota = POLICY_NO_QUOTA, .readers.given = true};
 
 /* `*place` is where the namespace's own rule is, or would go. */
 static struct rule *find_rule(const struct policy *policy, const char *ns, size_t *place)
@@ -26,8 +30,13 @@ static struct rule *find_rule(const struct policy *policy, const char *ns, size_
 const struct rule *policy_rule(const struct policy *policy, const char *ns)
 {
     size_t place;
-    const struct rule *rule = find_rule(policy, ns, &place) ?: policy->fallback;
-    return rule ?: &unrestricted;
+    const struct rule *rule = find_rule(policy, ns, &place);
+    if (rule)
+        return rule;
+    if ((policy->limits_reading || policy->limits_writing) &&
+        strncmp(ns, LOST_PREFIX, strlen(LOST_PREFIX)) == 0)
+        return policy->limits_reading ? &closed : &read_only;
+    return policy->fallback ?: &unrestricted;
 }
 
 static struct rule *new_rule(const char *ns)

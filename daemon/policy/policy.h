@@ -39,10 +39,14 @@ struct policy {
     struct rule **rules; /* sorted by name */
     size_t count;
     struct rule *fallback; /* [Namespace *], or NULL */
-    uint32_t endurance;    /* the erases that a block is rated for; 0 if not given */
+    bool limits_reading;   /* some rule does */
+    bool limits_writing;
+    uint32_t endurance; /* the erases that a block is rated for; 0 if not given */
 };
 
-/* The namespace's own rule, or else the fallback, or else one that restricts nothing. Never NULL. */
+/* The namespace's own rule, or else the fallback, or else one that restricts nothing. Never NULL.
+ * Entries in lost+found.N may have come from any namespace, so what any rule limits is left to administrators
+ * there. */
 const struct rule *policy_rule(const struct policy *policy, const char *ns);
 
 /* Finds the rule of a namespace, or the fallback for NULL, or adds one that restricts nothing.

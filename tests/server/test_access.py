@@ -124,6 +124,17 @@ def test_the_star_stands_for_each_namespace_without_a_section(start_kvd):
     root.set("open/more", "v" * 600)
 
 
+@pytest.mark.parametrize("config, may_read, may_write", [
+    ("[Namespace a]\nQuota=1K", True, True), ("[Namespace a]\nWrite=1001", True, False),
+    ("[Namespace a]\nImmortalize=", True, False), ("[Namespace a]\nRead=1001", False, False),
+    ("[Namespace *]\nRead=1001", False, False),
+    ("[Namespace a]\nRead=\n[Namespace lost+found.7]\nRead=1001", True, True)])
+def test_entries_whose_namespace_is_lost_stay_guarded(start_kvd, config, may_read, may_write):
+    user = connect_as(start_kvd(config=config), 1001)
+    assert denials(user, reads("lost+found.7/k")) == {not may_read}
+    assert denials(user, [("Set", {"key": "lost+found.7/k", "value": "v"})]) == {not may_write}
+
+
 def test_only_administrators_reset_and_defrag(kvd, client):
     assert denials(connect_as(kvd, DAEMON), [("FactoryReset", {}), ("Defrag", {})]) == {True}
     assert len(client.keys()) == len(SPACES) and not client.stats()["locked_down"]
