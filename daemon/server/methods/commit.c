@@ -143,10 +143,12 @@ static int delete_the_rest(struct commit *commit)
     }
 
     qsort(commit->kept, commit->kept_count, sizeof(*commit->kept), compare_versions);
+    char room[KV_NAMESPACE_MAX + 1];
+    const char *ns = filter_namespace(&commit->filter, room);
     uint64_t deleted = 0;
     struct store_entry entry;
     int r;
-    for (uint64_t after = 0; (r = store_next(call->store, commit->filter.ns, after, false, &entry)) == 0;) {
+    for (uint64_t after = 0; (r = store_next(call->store, ns, after, false, &entry)) == 0;) {
         after = entry.version;
         r = is_covered(commit, &entry);
         if (r > 0)

@@ -130,7 +130,8 @@ int method_search(struct call *call)
     };
     if (call_take_filter(call, ARG_FILTER, &search.filter) < 0)
         return REFUSED;
-    search.scope = (struct scope){.ns = search.filter.ns,
+    char ns[KV_NAMESPACE_MAX + 1];
+    search.scope = (struct scope){.ns = filter_namespace(&search.filter, ns),
                                   .trial = !argument_flag(arguments, ARG_STORED, false),
                                   .defaults = argument_flag(arguments, ARG_DEFAULTS, false)};
     if (search.scope.defaults && !search.scope.trial)

@@ -70,6 +70,16 @@ struct filter *filter_copy(const struct filter *filter)
     return copy;
 }
 
+const char *filter_namespace(const struct filter *filter, char room[KV_NAMESPACE_MAX + 1])
+{
+    const char *glob = filter->globs[GLOB_OF_KEY] ?: "";
+    size_t size = strcspn(glob, "/*?[\\");
+    if (filter->ns || glob[size] != '/' || size > KV_NAMESPACE_MAX)
+        return filter->ns;
+    *(char *)mempcpy(room, glob, size) = '\0';
+    return room;
+}
+
 static const char *name_of(char text[KVWIRE_KEY_SIZE], const struct store_key *key)
 {
     return key->name ?: key_print(text, key) + strlen(key->ns) + 1;

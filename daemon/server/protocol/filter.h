@@ -39,6 +39,9 @@ bool filter_read(struct filter *filter, const struct arguments *fields, struct r
 /* One allocation with its strings, to be freed with free(). NULL if memory is short. */
 struct filter *filter_copy(const struct filter *filter);
 
+/* The one namespace that can match, be it named or spelt out in `key`; or NULL. */
+const char *filter_namespace(const struct filter *filter, char room[KV_NAMESPACE_MAX + 1]);
+
 /* An entry matches if it passes both of these. The first is quick. */
 bool filter_passes_fields(const struct filter *filter, const struct store_entry *entry);
 /* Returns as glob_match() does. */

@@ -14,6 +14,7 @@
 #define SIZE_MAX_BYTES ((size_t)256 << 10)
 /* Up to this write unit, a commit wastes too little to wait for. */
 #define SMALL_WRITE_SIZE 16
+#define PIPELINED_SIZE 512
 
 void group_init(struct group *group, struct view *view, struct accounts *accounts)
 {
@@ -54,13 +55,25 @@ uint64_t group_patience(const struct group *group)
     return list_is_empty(&group->expected) ? 0 : time_until(group->grew_at + LINGER);
 }
 
-void group_flush_if_due(struct group *group, bool busy)
+/* Where sharing saves no wear, another look at the sockets pays only if one read may not have emptied them.
+ */
+static bool all_are_in(const struct group *group, bool busy)
+{
+    bool looks_again = busy && (group->worth_waiting || group->size >= PIPELINED_SIZE);
+    return !looks_again && list_is_empty(&group->expected);
+}
+
+static bool has_waited_enough(const struct group *group, bool grew)
 {
     uint64_t now = clock_now();
-    bool all_are_in = !busy && list_is_empty(&group->expected);
-    bool none_came = !group->grew && now - group->grew_at >= LINGER;
+    return (!grew && now - group->grew_at >= LINGER) || now - group->opened_at >= AGE_MAX;
+}
+
+void group_flush_if_due(struct group *group, bool busy)
+{
+    bool grew = group->grew;
     group->grew = false;
-    if (all_are_in || none_came || now - group->opened_at >= AGE_MAX || group->size >= SIZE_MAX_BYTES)
+    if (all_are_in(group, busy) || group->size >= SIZE_MAX_BYTES || has_waited_enough(group, grew))
         group_flush(group);
 }
 
