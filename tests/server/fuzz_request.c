@@ -75,7 +75,8 @@ static bool check_replies(struct client *client)
 
 static void converse(struct server *server, const uint8_t *data, size_t size)
 {
-    static const char watch[] = "{\"method\":\"io.kvd.Store.Watch\",\"more\":true}";
+    static const char watch[] =
+        "{\"method\":\"io.kvd.Store.Watch\",\"more\":true,\"parameters\":{\"filter\":{\"key\":\"*?\"}}}";
     struct client clients[] = {connect_and_send(server, watch, sizeof(watch)),
                                connect_and_send(server, data, size)};
     for (bool busy = true; busy;) {
@@ -100,7 +101,10 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 
     struct log log = {.least_priority = LOG_EMERG};
     struct policy policy = {0};
-    struct defaults defaults = {0};
+    uint8_t six = 6;
+    uint8_t thirteen = 13;
+    struct declaration channel = {{"n", .name = "d"}, KV_TYPE_U8, .value = {&six, 1}, .max = {&thirteen, 1}};
+    struct defaults defaults = {&channel, .count = 1};
     struct server_options options = {&log, &policy, &defaults, .store_name = "memory"};
     struct server *server = NULL;
     struct store *store = NULL;

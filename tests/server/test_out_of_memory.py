@@ -54,24 +54,30 @@ def kvd(start_kvd, folder, plan):
     return start_kvd("nor:16Kx8", env={**os.environ, **preload})
 
 
+def call_failing(kvd, plan, passes, failures, method, parameters):
+    """Returns the error's name or None, and whether the call needed no more than `passes` allocations."""
+    with kvd.connect() as caller:
+        caller.stats()
+        plan[:] = struct.pack("II", passes, failures)
+        try:
+            caller.send(method, parameters)
+            error = caller.receive().get("error")
+        except (EOFError, ConnectionError):
+            error = "no answer"
+        none_failed = struct.unpack("II", plan)[1] == failures
+        plan[4:] = bytes(4)
+    return error, none_failed
+
+
 @pytest.mark.parametrize("failures", [1, 1000000], ids=["once", "from then on"])
 @pytest.mark.parametrize("case", CASES)
 def test_no_wrong_value_is_stored(kvd, client, plan, case, failures):
     method, parameters, after = CASES[case]
     for passes in itertools.count():
         restore(client)
-        with kvd.connect() as caller, kvd.connect() as watcher:
-            caller.stats()
+        with kvd.connect() as watcher:
             revision = watcher.watch()
-            plan[:] = struct.pack("II", passes, failures)
-            try:
-                caller.send(method, parameters)
-                error = caller.receive().get("error")
-            except (EOFError, ConnectionError):
-                error = "no answer"
-            none_failed = struct.unpack("II", plan)[1] == failures
-            plan[4:] = bytes(4)
-
+            error, none_failed = call_failing(kvd, plan, passes, failures, method, parameters)
             allowed = {None: [after], "io.kvd.Store.OutOfMemory": [BEFORE], "no answer": [BEFORE, after]}
             assert contents(client) in allowed[error], (passes, error)
             client.set("a/text", "marker")
@@ -81,6 +87,30 @@ def test_no_wrong_value_is_stored(kvd, client, plan, case, failures):
     assert passes > 0 and error is None
     expected = contents(client)
     assert contents(kvd.restart().connect()) == expected
+
+
+@pytest.mark.parametrize("failures", [1, 1000000], ids=["once", "from then on"])
+@pytest.mark.parametrize("method", ["Commit", "Confirm", "Revert"])
+def test_a_trial_begins_and_ends_whole_or_not_at_all(kvd, client, plan, method, failures):
+    _, parameters, tried = CASES["commit"]
+    trial = {**parameters, "revert_after": 600}
+    states = {"none": (BEFORE, False), "open": (tried, True), "confirmed": (tried, False)}
+    before, after = {"Commit": ("none", "open"), "Confirm": ("open", "confirmed"),
+                     "Revert": ("open", "none")}[method]
+    for passes in itertools.count():
+        client.send("Revert", oneway=True)
+        restore(client)
+        if before == "open":
+            client.call("Commit", **trial)
+        with kvd.connect() as watcher:
+            watcher.watch()
+            error, none_failed = call_failing(kvd, plan, passes, failures, method,
+                                              trial if method == "Commit" else {})
+        allowed = {None: [after], "io.kvd.Store.OutOfMemory": [before], "no answer": [before, after]}
+        assert (contents(client), "trial" in client.stats()) in map(states.get, allowed[error]), passes
+        if none_failed:
+            break
+    assert passes > 0 and error is None
 
 
 def assert_no_gap(watcher, revision, last):

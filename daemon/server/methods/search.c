@@ -10,7 +10,7 @@
 #define PAGE_BYTES_EXAMINED ((size_t)256 << 10)
 /* On slow flash or a slow processor, time ends it first. The clock is read once in so many entries. */
 #define PAGE_TIME (15 * MILLISECONDS)
-#define ENTRIES_PER_CLOCK 16
+#define ENTRIES_PER_CLOCK 64
 
 struct search {
     struct call *call;

@@ -18,9 +18,10 @@ static void end_member(struct skim *skim)
     char room[KVWIRE_SCAN_ROOM(sizeof(skim->member))];
     struct kvwire_scanner scanner = {
         .at = skim->member, .end = skim->member + skim->member_size, .room = room};
-    skim->oneway |= kvwire_scan(&scanner) == KVWIRE_TOKEN_OBJECT &&
-                    kvwire_scan(&scanner) == KVWIRE_TOKEN_NAME && strcmp(scanner.text, word) == 0 &&
-                    kvwire_scan(&scanner) == KVWIRE_TOKEN_BOOLEAN && scanner.text[0] == 't';
+    bool is_object = kvwire_scan(&scanner) == KVWIRE_TOKEN_OBJECT;
+    bool is_named =
+        is_object && kvwire_scan(&scanner) == KVWIRE_TOKEN_NAME && strcmp(scanner.text, word) == 0;
+    skim->oneway |= is_named && kvwire_scan(&scanner) == KVWIRE_TOKEN_BOOLEAN && scanner.text[0] == 't';
     skim->member[0] = '{';
     skim->member_size = 1;
 }
