@@ -108,8 +108,9 @@ def test_a_hit_makes_no_system_call(kvctl, folder):
     kvctl("set", "a", "b")
 
     def calls(gets):
-        kvctl.run(["strace", "-o", "trace", "-e", "trace=!read,write,poll,recvfrom,recvmsg", READER, "65536"],
+        kvctl.run(["strace", "-o", "trace", "-e", "trace=!read,readv,write,writev", READER, "65536"],
                   stdin="a\nmissing\n" * gets)
         return len((folder / "trace").read_text().splitlines())
 
-    assert calls(1) == calls(500)
+    # Waiting for the first answers takes a few calls more or less.
+    assert calls(500) < calls(1) + 20
