@@ -9,7 +9,7 @@
 /* Decodes the content as the format wants it, and first finds the format if there is none yet. */
 static enum status prepare_text(struct source *source, const struct format *family, struct guess *guess)
 {
-    if (is_binary(&source->content))
+    if (guess->format && is_binary(&source->content))
         return reject(source, WHOLE_FILE, "this is not text, so it is not %s", guess->format->name);
     drop_line_noise(&source->content);
     enum status status = decode_text(source);
@@ -24,7 +24,7 @@ static enum status prepare_text(struct source *source, const struct format *fami
     else if (!guess->format)
         status = guess_text(source, &text, family, guess);
     kvwire_buffer_free(&text);
-    if (!status && !guess->format->keeps_returns)
+    if (guess->format && !guess->format->keeps_returns)
         unify_line_ends(&source->content);
     return status;
 }
@@ -61,7 +61,7 @@ enum status load_records(struct source *source, const struct format *format)
     source->is_image = guess.format && guess.format->is_image;
     if (!status && !source->is_image)
         status = prepare_text(source, format, &guess);
-    if (status)
+    if (status || !guess.format)
         return status;
 
     bool tells = must_guess && (!guess.is_sure || source->says_format);
