@@ -150,12 +150,18 @@ static int move_entry(struct call *call, const struct store_entry *entry, const 
     struct store_entry old;
     struct store_write write = write_of(entry);
     write.retype = true;
-    if (store_staged_get(call->store, to, false, &old) == 0) {
-        if (argument_flag(call->arguments, ARG_IF_ABSENT, false))
+    int r = store_staged_get(call->store, to, false, &old);
+    if (r < 0 && r != -ENOENT)
+        return refuse_from_store(call, r, to);
+    /* The store takes no condition on `bits`. */
+    if (argument_flag(call->arguments, ARG_IF_ABSENT, false)) {
+        if (r == 0 && old.type == KV_TYPE_BITS)
             return refuse_key(call, to, (struct refusal){KVWIRE_VERSION_MISMATCH, .number = old.version});
-        if (old.immortal && !entry->immortal && change_delete(call, to, STORE_ANY_VERSION) < 0)
+        if (change_expect(call, to, 0) < 0)
             return REFUSED;
     }
+    if (r == 0 && old.immortal && !entry->immortal && change_delete(call, to, STORE_ANY_VERSION) < 0)
+        return REFUSED;
     if (defaults_compare_keys(&entry->key, to) == 0)
         return 0;
     return change_set(call, to, &write, outcome) < 0 ? REFUSED
