@@ -148,8 +148,7 @@ def main(parts: list[str]) -> int:
     total = Counter(failed=len(broken))
     jobs = [job for job in jobs if job.flavour not in broken]
     print(f"Running {', '.join(job.name for job in jobs)}; their output goes to {LOGS}", flush=True)
-    # One more than there are cores, since some tests spend their time waiting for the daemon's timers.
-    with ThreadPoolExecutor(CORES + 1) as pool:
+    with ThreadPoolExecutor(CORES) as pool:
         for finished in as_completed([pool.submit(run, job) for job in jobs]):
             tally, report = finished.result()
             total += tally
