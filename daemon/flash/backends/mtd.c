@@ -206,9 +206,7 @@ static int learn_geometry(struct device *device, const struct backend_request *r
         .nand = info->type == MTD_NANDFLASH || info->type == MTD_MLCNANDFLASH,
         .bit_writable = partition_has_flag(&partition, MTD_BIT_WRITEABLE) && info->min_io_size == 1,
     };
-    /* Not for others: RAM takes the padding for data, and AMD's CFI driver checks that it reads back. */
-    device->flash.even_transfers =
-        info->type == MTD_NORFLASH && geometry->bit_writable && partition_is_on_spi(&partition);
+    device->flash.even_transfers = partition_needs_even_transfers(&partition);
     flash_geometry_group(geometry);
 
     /* NAND's bad-block marks are for single blocks. */

@@ -34,20 +34,25 @@ bool partition_has_flag(const struct partition *partition, uint32_t flag)
     return MAX(sysfs_number(partition->sysfs, "flags"), 0) & flag;
 }
 
+static bool is_of_type(const struct partition *partition, const char *type)
+{
+    char text[16];
+    return sysfs_text(partition->sysfs, "type", "", text, sizeof(text)) && strcmp(text, type) == 0;
+}
+
 int partition_refuse_if_unfit(const struct partition *partition, const char *name, struct failure *why)
 {
-    char type[16];
-    if (!sysfs_text(partition->sysfs, "type", "", type, sizeof(type)))
+    if (sysfs_number(partition->sysfs, "size") < 0)
         return fail(why, -ENODEV, "the kernel has no partition behind %s: see /proc/mtd, and mount /sys",
                     name);
     /* Never advise the emulation: for all but two chips, it makes the kernel drop every partition. */
-    if (strcmp(type, "mlc-nand") == 0 && !partition_has_flag(partition, MTD_SLC_ON_MLC_EMULATION))
+    if (is_of_type(partition, "mlc-nand") && !partition_has_flag(partition, MTD_SLC_ON_MLC_EMULATION))
         return fail(
             why, -EMEDIUMTYPE,
             "%s is MLC NAND, which is not supported, since a power cut can ruin pages written earlier: "
             "put the store on NOR, SLC NAND or eMMC",
             name);
-    if (strcmp(type, "ubi") == 0)
+    if (is_of_type(partition, "ubi"))
         return fail(
             why, -EMEDIUMTYPE,
             "%s is gluebi's view of a UBI volume, in which a torn page cannot be read: give the volume "
@@ -55,7 +60,7 @@ int partition_refuse_if_unfit(const struct partition *partition, const char *nam
             name);
     /* mtdram and block2mtd have the flag too, but do erase. */
     if (sysfs_number(partition->sysfs, "erasesize") == 0 ||
-        (strcmp(type, "ram") != 0 && partition_has_flag(partition, MTD_NO_ERASE)))
+        (!is_of_type(partition, "ram") && partition_has_flag(partition, MTD_NO_ERASE)))
         return fail(
             why, -EMEDIUMTYPE,
             "%s is memory that has no erase, such as MRAM, FRAM or SRAM, which is not supported: put the "
@@ -82,9 +87,14 @@ static bool lies_under(const struct partition *partition, const char *component)
     return strstr(parent, component);
 }
 
-bool partition_is_on_spi(const struct partition *partition)
+static bool is_on_spi(const struct partition *partition)
 {
     return lies_under(partition, "/spi_master/");
+}
+
+bool partition_needs_even_transfers(const struct partition *partition)
+{
+    return is_of_type(partition, "nor") && is_on_spi(partition);
 }
 
 static bool is_nested(const struct partition *inner, const struct partition *outer)
@@ -140,7 +150,7 @@ static bool are_siblings_on_one_chip(const struct partition *one, const struct p
     if (is_in_device_tree(one) && is_in_device_tree(other))
         return have_same_parent(one, other, "of_node");
     /* Two chips with a partition at the same offset must not pass for one. */
-    return sysfs_number(one->sysfs, "oobsize") <= 0 || partition_is_on_spi(one);
+    return sysfs_number(one->sysfs, "oobsize") <= 0 || is_on_spi(one);
 }
 
 static enum relation relate(const struct partition *ours, int number)

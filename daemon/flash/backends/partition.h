@@ -19,4 +19,6 @@ int partition_refuse_if_unfit(const struct partition *partition, const char *nam
 /* Refuses it if UBI or a file system is on any of its bytes, or if it contains other partitions. The kernel
  * lets anyone write beneath them. */
 int partition_refuse_if_shared(const struct partition *partition, const char *name, struct failure *why);
-bool partition_is_on_spi(const struct partition *partition);
+/* Any SPI NOR may be in octal-DTR mode. Other memory must not be padded: RAM would take that for data, and
+ * AMD's CFI driver checks that it reads back. */
+bool partition_needs_even_transfers(const struct partition *partition);

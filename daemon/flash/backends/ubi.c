@@ -12,6 +12,7 @@
 #include <mtd/ubi-user.h>
 
 #include "flash/backends/backend.h"
+#include "flash/backends/partition.h"
 #include "flash/backends/sysfs.h"
 #include "flash/descriptor.h"
 #include "flash/geometry.h"
@@ -143,6 +144,8 @@ static int learn_geometry(struct volume *volume, const struct backend_request *r
         .subpage_size = (uint32_t)page_size,
         .nand = page_size >= NAND_PAGE_SIZE_MIN,
     };
+    struct partition beneath = partition_numbered((int)sysfs_number(request->sysfs, "../mtd_num"));
+    volume->flash.even_transfers = partition_needs_even_transfers(&beneath);
     flash_geometry_group(geometry);
     if (request->access != FLASH_AFRESH) {
         struct flash_limits limits = {
