@@ -32,9 +32,9 @@ class ArmBoard:
         self.qemu = None
         self.steps = 0
 
-    def boot(self, *options, properties="", neighbours=""):
+    def boot(self, *options, properties="", neighbours="", chip_properties=""):
         place = f"reg = <{self.start:#x} {self.size:#x}>; {properties}"
-        tree = GUIDE.replace(GUIDE_PLACE[0], place)
+        tree = chip_properties + GUIDE.replace(GUIDE_PLACE[0], place)
         partitions = self.folder / "partitions"
         partitions.write_text(f"{tree} partitions {{ {neighbours} }};" if neighbours else tree)
         self.qemu = subprocess.Popen(
@@ -94,8 +94,8 @@ class ArmBoard:
         result = self.attempt(command)
         assert result[0] == status and all(word in result[1] for word in words), result
 
-    def serve(self):
-        self.run(f"export KV_SOCKET=/tmp/socket; kvd --store {STORE} --socket $KV_SOCKET 2>>log & kvd=$!")
+    def serve(self, store=STORE):
+        self.run(f"export KV_SOCKET=/tmp/socket; kvd --store {store} --socket $KV_SOCKET 2>>log & kvd=$!")
         self.run("until kvctl stats >/dev/null 2>&1; do kill -0 $kvd || break; done; kill -0 $kvd")
         return self
 

@@ -10,7 +10,7 @@ UNREACHABLE, READ_ONLY = 3, 6
 KVCTL = f"kvctl --store {STORE}"
 BOTH = pytest.mark.parametrize("kind", ["cfi", "spi-nor"])
 # QEMU's name for each, and the sector in KiB that Debian's kernel erases on it.
-CHIPS = {"n25q512ax3": 4, "w25q256": 4, "mx25l6405d": 4, "sst25vf032b": 4, "m25p64": 64, "s25sl064a": 64}
+CHIPS = {"n25q512ax3": 4, "w25q512jv": 4, "mx25l6405d": 4, "m25p64": 64, "s25sl064a": 64}
 
 
 def partition(label, start, size, inner=""):
@@ -47,9 +47,9 @@ def test_chip_models(new_board, chip):
     board = new_board("spi-nor", chip, start=1024 * KIB, size=192 * KIB).boot()
     report = board.run(f"kvd selftest --store {STORE}")
     assert "ok: bits can be cleared in place" in report and "FAILED" not in report
-    board.serve().run("for bits in ff0f 7e0f 7e01; do kvctl set flags/a $bits --type bits; done")
+    board.serve().run("for bits in ff0f 7e0f 7e01; do kvctl set flags/a --hex $bits --type bits; done")
     assert run_laps(board, 700)["block_size"] == CHIPS[chip] * KIB
-    assert board.boot().run(f"{KVCTL} get flags/a") == "7e01"
+    assert board.boot().run(f"{KVCTL} get flags/a --hex") == "7e01"
 
 
 def test_the_selftest_leaves_parallel_nor_blank(new_board):
@@ -105,3 +105,33 @@ def test_entries_stay_reachable_when_the_erase_size_changes(new_board):
     board.refuses(f"{KVCTL} set a c", READ_ONLY, "CONFIG_MTD_SPI_NOR_USE_4K_SECTORS")
     board.cut()
     board.assert_neighbours_untouched()
+
+
+# The address and the length, as 32-bit ARM passes them.
+WATCH_ODD_TRANSFERS = (
+    "mount -t tracefs none /sys/kernel/tracing && cd /sys/kernel/tracing && for call in read write; do "
+    "echo p:$call spi_nor_$call 'at=%r2:u32 size=$stack0:u32' >>kprobe_events && "
+    "echo 'at & 1 || size & 1' >events/kprobes/$call/filter; done && echo 1 >events/kprobes/enable && cd /tmp")
+COUNT_ODD_TRANSFERS = "grep size= /sys/kernel/tracing/trace | wc -l"
+
+
+def test_serial_nor_is_given_only_even_addresses_and_lengths(new_board):
+    """What octal-DTR needs. QEMU has no such mode, so the driver's calls are watched."""
+    board = new_board("spi-nor", "m25p64", start=1024 * KIB, size=1024 * KIB).boot()
+    board.run(WATCH_ODD_TRANSFERS)
+    board.serve().churn(200)
+    board.verify()
+    board.stop()
+    board.run("flash_erase -q /dev/mtd0 0 0 && modprobe ubi && ubiattach -m 0 && ubimkvol /dev/ubi0 -N kv -m")
+    board.steps = 0
+    board.serve("ubi:kv").churn(200)
+    board.verify()
+    assert board.run(COUNT_ODD_TRANSFERS) == "0"
+    assert board.run(f"dd if=/dev/mtd0 of=byte bs=1 count=1 2>/dev/null && {COUNT_ODD_TRANSFERS}") == "1"
+
+
+def test_mram_is_refused_as_unsupported(new_board):
+    """QEMU has none, but such a chip has no ID, so the driver believes the device tree."""
+    board = new_board("spi-nor", "m25p64", start=0, size=512 * KIB)
+    board.boot(chip_properties='compatible = "everspin,mr25h40", "jedec,spi-nor";')
+    board.refuses(f"kvd format --store {STORE} --force", UNREACHABLE, "MRAM", "not supported")

@@ -107,7 +107,7 @@ def test_a_factory_reset_reaches_the_chip(board):
     assert b"owners-secret" not in board.flash_bytes()
 
 
-@pytest.mark.parametrize("spoilt, status", [("last", 0), ("middle", DAMAGED)])
+@pytest.mark.parametrize("spoilt, status", [("last", 0), ("middle", DAMAGED), ("header", DAMAGED)])
 def test_a_page_that_ecc_cannot_correct_costs_only_its_own_entry(board, spoilt, status):
     """UBI gives nothing for a read that touches it. As the last page, it is what a cut leaves."""
     make_volume(board)
@@ -115,8 +115,11 @@ def test_a_page_that_ecc_cannot_correct_costs_only_its_own_entry(board, spoilt, 
     values = {key: key * (1700 // len(key)) for key in ("first", "middle", "later", "last")}
     board.run(" && ".join(f"kvctl set {key} {value}" for key, value in values.items()))
     kvd.kill()
-    page = board.flash_bytes().index(values.pop(spoilt).encode()) // PAGE
-    (board.shared / "scratch").write_bytes(b"\xff" * 600 + b"\x0f" * 3 + b"\xff" * (PAGE + 64 - 603))
+    page = board.flash_bytes().index(values.pop(spoilt, values["first"]).encode()) // PAGE
+    if spoilt == "header":
+        page = page - page % 64 + 1  # UBI's own headers take the first
+    # Two bits that every letter has, and one more than this ECC corrects.
+    (board.shared / "scratch").write_bytes((b"\xff" * 600 + b"\x9f").ljust(PAGE + 64, b"\xff"))
     board.run(f"{DETACH} && nandwrite -q --noecc --oob -s {page * PAGE} {DEVICE} scratch && {ATTACH}")
 
     assert board.attempt(f"kvd check --store {STORE}").status == status
