@@ -1,15 +1,17 @@
 sodium = dependency('libsodium', required: get_option('encryption'))
 
 store_sources = files(
-  'codec/entropy.c', 'codec/header.c', 'codec/record.c',
+  'codec/correct.c', 'codec/entropy.c', 'codec/header.c', 'codec/record.c',
   sodium.found() ? 'codec/cipher_sodium.c' : 'codec/cipher_none.c',
-  'core/blocks.c', 'core/core.c', 'core/io.c',
+  'core/alarm.c', 'core/blocks.c', 'core/core.c', 'core/io.c',
   'log/free_blocks.c', 'log/log.c', 'log/manifest.c', 'log/members.c', 'log/scan.c',
-  'catalog/capacity.c', 'catalog/catalog.c', 'catalog/index.c', 'catalog/namespaces.c',
+  'catalog/capacity.c', 'catalog/catalog.c', 'catalog/copies.c', 'catalog/index.c', 'catalog/names.c',
+  'catalog/namespaces.c',
   'read/read.c', 'read/statistics.c',
-  'gc/background.c', 'gc/defrag.c', 'gc/patrol.c', 'gc/piggyback.c', 'gc/purge.c', 'gc/recovery.c',
+  'gc/defrag.c', 'gc/duplicate.c', 'gc/piggyback.c', 'gc/purge.c', 'gc/recovery.c',
   'gc/relocate.c', 'gc/setup.c', 'gc/victim.c',
-  'write/admit.c', 'write/change.c', 'write/flush.c', 'write/stage.c',
+  'background/background.c', 'background/jobs.c', 'background/patrol.c', 'background/seal.c',
+  'write/admit.c', 'write/change.c', 'write/clear.c', 'write/flush.c', 'write/reset.c', 'write/stage.c',
   'mount/commits.c', 'mount/find_head.c', 'mount/foreign.c', 'mount/lifecycle.c', 'mount/mount.c',
   'mount/replay.c', 'mount/scan_headers.c',
   'offline/format.c', 'offline/inspect.c',

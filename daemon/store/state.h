@@ -18,6 +18,9 @@ enum chore_kind {
     CHORE_NONE,
     CHORE_FINISH_RESET,
     CHORE_ERASE_AHEAD,
+    CHORE_DUPLICATE,
+    CHORE_RECORD_ALARM,
+    CHORE_SEAL,
     /* These empty a block. */
     CHORE_SCRUB,
     CHORE_END_TOMBSTONES,
@@ -29,6 +32,8 @@ enum chore_kind {
 
 struct background {
     enum chore_kind doing;
+    bool seal_due;            /* idle work has written after a closing mark */
+    uint64_t duplicated_for;  /* the head's sequence at the time */
     uint32_t steps_left;      /* of idle work before the next write, so that it always comes to an end */
     uint64_t levelled_for;    /* the head's sequence at the time */
     uint64_t requested_bytes; /* that commits have taken since the start, with their padding */
@@ -38,7 +43,40 @@ struct piggyback {
     uint32_t carry_block; /* the block whose records fill the padding of commits */
     uint64_t carry_version;
     uint64_t carry_chosen_for; /* the head's sequence at the time */
-    uint64_t separated_at;
+    uint32_t names_seen;
+    uint32_t next_to_separate; /* the lowest id whose two records may lie together */
+    uint64_t separating_for;   /* the head's sequence at the time */
+};
+
+struct duplication {
+    uint64_t done_at; /* a stamp of the last state in which there was nothing to do */
+    bool has_lag;
+    uint64_t crowded_above; /* the usage from which on second copies were in defrag's way; or 0 */
+};
+
+enum purge_phase {
+    PURGE_NONE,
+    PURGE_CATCH_UP,
+    PURGE_LAP,
+    PURGE_WIPE,
+};
+
+struct purge {
+    enum purge_phase phase;
+    uint32_t cursor;
+    uint64_t outset; /* the lap ends with this sequence */
+};
+
+struct job {
+    enum {
+        JOB_NONE,
+        JOB_DEFRAG,
+        JOB_PURGE,
+        JOB_FAILED
+    } kind;
+    uint64_t outset;
+    uint64_t dead_bytes; /* at the beginning */
+    struct store_progress progress;
 };
 
 struct store {
@@ -48,6 +86,10 @@ struct store {
     struct catalog catalog;
     struct fetched fetched; /* read.c */
     struct relocation *relocation;
+    struct duplication duplication;
+    struct purge purge;
+    uint32_t fallen_back_at; /* recovery.c */
+    struct job job;
     struct background background;
     struct piggyback piggyback;
     uint32_t patrol_block;

@@ -7,7 +7,7 @@
  *   -EPROTOTYPE  type mismatch            -EROFS    the store is read-only
  *   -ESTALE      version mismatch         -EBADMSG  the entry is damaged
  *   -E2BIG       past a fixed limit       -EIO      the flash failed
- *   -ENOMEM      out of memory
+ *   -ENOMEM      out of memory            -EBUSY    the `may_write` hook said no
  */
 #pragma once
 
@@ -36,7 +36,8 @@ struct store_entry {
     enum kv_type type;
     uint8_t tag;
     bool immortal;
-    bool damaged; /* only the key and version can be relied on, and `value` is NULL */
+    bool damaged;  /* only the key and version can be relied on, and `value` is NULL */
+    bool doubtful; /* a record that is lost may have replaced or deleted it */
     uint64_t version;
     size_t size;
     const uint8_t *value; /* NULL unless asked for */
@@ -48,14 +49,15 @@ struct store_error {
     uint64_t version;              /* -ESTALE: the entry's, or 0 if there is none */
     uint64_t needed;               /* -ENOSPC */
     uint64_t limit;                /* -ENOSPC: the free bytes; -E2BIG: the limit */
-    char ns[KV_NAMESPACE_MAX + 1]; /* -EDQUOT */
+    char ns[KV_NAMESPACE_MAX + 1]; /* -EDQUOT, -EBUSY */
+    bool forgettable; /* -ENOSPC: empty namespaces that remember a handle take much of the room */
 };
 
 const struct store_error *store_error(const struct store *store);
 
 /* Opening and closing */
 
-/* Each may be NULL. None may call into the store, but for store_revision(). */
+/* Each may be NULL. None may call into the store, but for store_revision() and store_may_have_lost(). */
 struct store_hooks {
     void *context;
     /* `priority` is syslog's. */
@@ -69,6 +71,12 @@ struct store_hooks {
     void (*committed)(void *context);
     /* The most bytes that a namespace may take; UINT64_MAX for no limit. */
     uint64_t (*quota)(void *context, const char *ns);
+    /* Whether a key that is doubtful, or may have been lost, counts as damaged there. */
+    bool (*strict)(void *context, const char *ns);
+    /* Asked by store_end() for each namespace that the transaction does more to than delete. */
+    bool (*may_write)(void *context, const char *ns, uint64_t bytes);
+    /* A namespace's share of what a flush has programmed, with padding and defrag. */
+    void (*programmed)(void *context, const char *ns, uint64_t bytes);
 };
 
 struct store_options {
@@ -101,6 +109,10 @@ int store_get(struct store *store, const struct store_key *key, struct store_ent
 int store_next(struct store *store, const char *ns, uint64_t after, bool with_value,
                struct store_entry *entry);
 uint64_t store_revision(const struct store *store);
+/* Whether a key that is absent may have been lost to damage. */
+bool store_may_have_lost(const struct store *store);
+/* Changes whenever damage, or the end of an alarm, may have changed an answer. */
+uint32_t store_alarm_changes(const struct store *store);
 /* Frees the copy of the last large value that was read. */
 void store_trim(struct store *store);
 
@@ -124,7 +136,7 @@ bool store_next_namespace(const struct store *store, size_t *cursor, struct stor
  * may rest on a staged change. */
 
 struct store_write {
-    enum kv_type type; /* never KV_TYPE_ANY: ask store_staged_type() */
+    enum kv_type type; /* never KV_TYPE_ANY: ask store_staged_get() */
     const void *value; /* copied; the caller has checked it against the type */
     size_t size;
     int tag;       /* or STORE_KEEP_TAG */
@@ -141,8 +153,6 @@ struct store_outcome {
 };
 
 int store_begin(struct store *store);
-/* KV_TYPE_ANY if there is no such entry, or if its type is lost to damage. */
-int store_staged_type(struct store *store, const struct store_key *key, enum kv_type *type);
 /* The entry as it will be once all that is staged is durable. A damaged one is returned too, marked so. */
 int store_staged_get(struct store *store, const struct store_key *key, bool with_value,
                      struct store_entry *entry);
@@ -152,10 +162,10 @@ int store_delete(struct store *store, const struct store_key *key, uint64_t if_v
 int store_expect(struct store *store, const struct store_key *key, uint64_t version);
 int store_append(struct store *store, const char *ns, const struct store_write *write,
                  struct store_outcome *outcome);
-/* Overflow is -EINVAL. `entry` is the result. */
-int store_increment(struct store *store, const struct store_key *key, int64_t by, struct store_entry *entry);
 int store_immortalize(struct store *store, const struct store_key *key, struct store_outcome *outcome);
 int store_clear(struct store *store, const char *ns, uint64_t *deleted);
+/* After store_clear(): the namespace also forgets which handles it has used, unless an immortal has one. */
+int store_forget(struct store *store, const char *ns);
 /* `revision` is the store's once this transaction is durable. -EAGAIN: it cannot share a flush with what
  * is staged. Flush, then run the transaction again. */
 int store_end(struct store *store, uint64_t *revision);
@@ -166,12 +176,33 @@ void store_discard(struct store *store);
 
 /* Maintenance: only while nothing is staged */
 
-/* Durable, and the bytes erased, on return. Takes one revision, and does not call `changed`. */
+/* These begin a job. Entries may be read between its steps, but a write has to wait for all of them.
+ * A reset is durable at once, takes one revision and does not call `changed`; its job erases the bytes. */
+int store_reset_begin(struct store *store, uint64_t *deleted);
+int store_defrag_begin(struct store *store, bool purge);
+/* Also true after a start that found a reset unfinished. */
+bool store_has_job(const struct store *store);
+
+struct store_progress {
+    uint64_t done;
+    uint64_t total;
+    uint64_t reclaimed_bytes;
+};
+
+/* About one erase. Returns 1 while there is more to do. A failure ends the job. */
+int store_job_step(struct store *store, struct store_progress *progress);
+
+/* The same in one go. */
 int store_factory_reset(struct store *store, uint64_t *deleted);
 int store_defrag(struct store *store, bool purge, uint64_t *reclaimed_bytes);
+
+/* How many seconds after the last write store_seal() is due, or 0 if it is not. */
+uint32_t store_seal_delay(const struct store *store);
+/* Closes the log, so that damage to its last commit cannot pass for a cut. */
+int store_seal(struct store *store);
 /* Whether store_idle_step() has work. Cheap; any other call may change the answer. */
 bool store_has_idle_work(const struct store *store);
-/* One small step of defrag, wear levelling, scrubbing or erasing. */
+/* One small step of defrag, wear levelling, scrubbing, making second copies or erasing. */
 int store_idle_step(struct store *store);
 /* Reads and checks the next block, going round the partition. */
 int store_patrol_step(struct store *store);
@@ -182,7 +213,10 @@ struct store_statistics {
     uint64_t capacity_bytes;
     uint64_t used_bytes;
     uint64_t free_bytes;
-    uint64_t damaged_records;
+    uint64_t damaged_records;   /* above 0 while the alarm stands */
+    uint64_t corrected_records; /* since the start */
+    uint64_t single_copy_immortals;
+    bool alarm;
     uint32_t blocks;
     uint32_t bad_blocks;
     uint32_t damaged_blocks;

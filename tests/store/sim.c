@@ -54,6 +54,28 @@ static void forget_weakness_in(struct sim *sim, uint32_t block)
             forget_weakness(sim, i);
 }
 
+static bool repeats_torn_program(const struct sim_block *block, const struct sim_operation *operation)
+{
+    uint32_t start = block->torn.offset;
+    return operation->offset <= start && start + block->torn.size <= operation->offset + operation->size &&
+           memcmp(operation->data + (start - operation->offset), block->torn.data, block->torn.size) == 0;
+}
+
+static void spoil(struct sim *sim, const struct sim_operation *operation)
+{
+    struct sim_block *block = &sim->blocks[operation->block];
+    bool repeatable = operation->data && sim->flash.geometry.bit_writable;
+    if (repeatable && operation->offset < block->next_offset)
+        return;
+    if (!repeatable || operation->size > SIM_REPEATABLE_MAX) {
+        block->spoilt = true;
+        return;
+    }
+    block->torn.offset = operation->offset;
+    block->torn.size = operation->size;
+    memcpy(block->torn.data, operation->data, operation->size);
+}
+
 static void check_rules(const struct sim *sim, const struct sim_operation *operation)
 {
     const struct sim_block *block = &sim->blocks[operation->block];
@@ -66,7 +88,8 @@ static void check_rules(const struct sim *sim, const struct sim_operation *opera
     bool again = operation->offset < block->next_offset;
     if (again && !sim->flash.geometry.bit_writable)
         sim_fail("block %u was programmed twice or out of order at %u", operation->block, operation->offset);
-    if (!again && block->spoilt)
+    bool beyond_torn = block->torn.size > 0 && operation->offset + operation->size > block->torn.offset;
+    if ((!again && block->spoilt) || (beyond_torn && !repeats_torn_program(block, operation)))
         sim_fail("block %u was programmed after a torn operation, without an erase", operation->block);
     for (uint32_t i = 0; again && i < operation->size; i++)
         if (operation->data[i] & ~bytes[i])
@@ -113,7 +136,7 @@ void sim_tear(struct sim *sim, const struct sim_operation *operation, enum sim_t
     uint8_t *bytes = sim_block_bytes(sim, operation->block) + operation->offset;
     if ((operation->data ? block->program_fault : block->erase_fault) >= FAULT_IGNORED)
         return;
-    sim->blocks[operation->block].spoilt = true;
+    spoil(sim, operation);
     apply(sim, operation, tear, at);
     if (!operation->data) {
         forget_weakness_in(sim, operation->block);
@@ -178,7 +201,7 @@ static void complete_erase(struct sim *sim, uint32_t number)
     struct sim_block *block = &sim->blocks[number];
     forget_weakness_in(sim, number);
     block->erases++;
-    block->next_offset = 0;
+    block->next_offset = block->torn.size = 0;
     block->spoilt = false;
     block->read_result = MIN(block->read_result, 0);
     for (uint32_t i = 0; i < sim->erased_flips; i++)
@@ -193,9 +216,11 @@ static void complete_program(struct sim *sim, const struct sim_operation *operat
     if (sim->flash.geometry.nand)
         memcpy(bytes, operation->data, operation->size);
     for (uint32_t i = 0; i < sim->weak_count; i++)
-        for (uint32_t at = 0; sim->weak[i].address == address && at < MIN(operation->size, sim->weak[i].size);
-             at++)
-            sim->weak[i].least[at] &= operation->data[at];
+        for (uint32_t at = MAX(address, sim->weak[i].address);
+             at < MIN(address + operation->size, sim->weak[i].address + sim->weak[i].size); at++)
+            sim->weak[i].least[at - sim->weak[i].address] &= operation->data[at - address];
+    if (repeats_torn_program(&sim->blocks[operation->block], operation))
+        sim->blocks[operation->block].torn.size = 0;
     note_program(sim, operation);
 }
 
@@ -218,7 +243,7 @@ static int operate(struct sim *sim, const struct sim_operation *operation)
 
     apply(sim, operation, fault == FAULT_ERROR || fault == FAULT_SILENT ? TEAR_SOME_BITS : TEAR_COMPLETE, 0);
     if (fault == FAULT_ERROR || fault == FAULT_ERROR_STORED)
-        sim->blocks[operation->block].spoilt = true;
+        spoil(sim, operation);
     if (operation->data && fault == FAULT_NONE)
         complete_program(sim, operation);
     else if (operation->data)

@@ -5,6 +5,7 @@
 #include "flash/flash.h"
 
 #define SIM_WEAK_MAX 8
+#define SIM_REPEATABLE_MAX 32U
 
 enum sim_tear {
     TEAR_NOTHING, /* the flash looks untouched, and is spoilt */
@@ -44,6 +45,13 @@ struct sim_block {
     int read_result; /* FLASH_WORN until the next erase, or an error */
     bool bad;
     bool spoilt; /* by a torn or failed operation, until the next erase */
+    /* On bit-writable flash, a short program that was torn is finished by the same bytes in the same place.
+     */
+    struct {
+        uint32_t offset;
+        uint32_t size;
+        uint8_t data[SIM_REPEATABLE_MAX];
+    } torn;
 };
 
 /* A torn program whose bits read as anything from `least` to `most` programmed. */

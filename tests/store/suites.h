@@ -8,6 +8,9 @@
 
 #define COUNT(array) ((int)(sizeof(array) / sizeof((array)[0])))
 
+/* One would be corrected. */
+#define TWO_BITS 3
+
 void add_data_tests(TCase *tests);
 void add_cut_tests(TCase *tests);
 void add_doubt_tests(TCase *tests);

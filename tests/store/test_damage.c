@@ -134,8 +134,8 @@ START_TEST(a_damaged_value_is_reported_and_no_older_one_stands_in)
     rig_put_all(rig, 3, 1, size);
     if (!while_open)
         rig_close(rig);
-    value_on_flash(rig, 1, 1, size)[9] ^= 1;
-    value_on_flash(rig, 2, 1, size)[9] ^= 1;
+    value_on_flash(rig, 1, 1, size)[9] ^= TWO_BITS;
+    value_on_flash(rig, 2, 1, size)[9] ^= TWO_BITS;
     if (!while_open)
         rig_open(rig);
 
@@ -152,7 +152,7 @@ START_TEST(a_damaged_value_is_reported_and_no_older_one_stands_in)
         ck_assert_ptr_nonnull(strstr(report, "damaged entry: bench/setting.00000002"));
     }
     ck_assert_int_eq(store_begin(rig->store), 0);
-    ck_assert_int_eq(rig_finish(rig, store_increment(rig->store, rig_key(rig_numbered(1)), 1, &entry)),
+    ck_assert_int_eq(rig_finish(rig, store_immortalize(rig->store, rig_key(rig_numbered(1)), NULL)),
                      -EBADMSG);
     ck_assert_int_eq(rig_put(rig, 1, 1, size), 0);
     ck_assert_int_eq(rig_delete(rig, rig_numbered(2)), 0);
@@ -191,7 +191,7 @@ START_TEST(a_tombstone_with_a_damaged_checksum_still_deletes)
     ck_assert_int_eq(rig_delete(rig, rig_numbered(0)), 0);
     store_describe_block(rig->store, 1, &head);
     rig_close(rig);
-    sim_block_bytes(rig->sim, 1)[head.written_bytes - 1] ^= 1;
+    sim_block_bytes(rig->sim, 1)[head.written_bytes - 1] ^= TWO_BITS;
     rig_open(rig);
     ck_assert(rig_has(rig, 0, RIG_ABSENT, 0));
     ck_assert_uint_eq(rig_statistics(rig).damaged_records, 1);
@@ -204,7 +204,7 @@ START_TEST(a_namespace_survives_one_lost_name_and_its_entries_survive_both)
     ck_assert_int_eq(rig_set_text(rig, "network/key", "value"), 0);
     for (int round = 0; round < 4; round++) {
         rig_close(rig);
-        rig_find(rig, "network", 7)[0] ^= 1;
+        rig_find(rig, "network", 7)[0] ^= TWO_BITS;
         rig_open(rig);
         ck_assert(rig_has_text(rig, "network/key", "value"));
         ck_assert_int_eq(rig_set_text(rig, "other/key", round % 2 ? "a" : "b"), 0);
@@ -212,7 +212,7 @@ START_TEST(a_namespace_survives_one_lost_name_and_its_entries_survive_both)
     }
     rig_close(rig);
     for (uint8_t *name; (name = rig_find(rig, "network", 7));)
-        name[0] ^= 1;
+        name[0] ^= TWO_BITS;
     rig_open(rig);
     ck_assert(rig_has_text(rig, "lost+found.1/key", "value"));
     rig_free(rig);
@@ -226,7 +226,7 @@ START_TEST(a_damaged_block_is_erased_last)
     uint8_t *value = value_on_flash(rig, 0, 0, SIZE);
     uint32_t block = (uint32_t)(value - rig->sim->bytes) / 4096;
     uint32_t erases = rig->sim->blocks[block].erases;
-    value[0] ^= 1;
+    value[0] ^= TWO_BITS;
     rig_open(rig);
     for (int round = 0; round < 10; round++) {
         rig_churn(rig, 5);
@@ -265,7 +265,7 @@ START_TEST(a_head_without_a_sound_manifest_falls_back_on_the_one_before)
     uint8_t *manifest = value_on_flash(rig, count - 1, 0, SIZE) + SIZE + 4;
     ck_assert_int_eq(manifest[0] & 0x3F, 0x1F);
     ck_assert_int_eq(rig_put(rig, count++, 0, SIZE), 0);
-    manifest[5] ^= 1;
+    manifest[5] ^= TWO_BITS;
     rig_reboot(rig);
     ck_assert(rig_has_all(rig, count, 0, SIZE));
     ck_assert_uint_eq(rig_statistics(rig).damaged_records, 1);
@@ -305,7 +305,7 @@ START_TEST(the_patrol_finds_damage_in_cold_data)
 {
     struct rig *rig = rig_new("nor:4Kx8");
     rig_put_all(rig, KEYS, 0, SIZE);
-    value_on_flash(rig, 3, 0, SIZE)[0] ^= 1;
+    value_on_flash(rig, 3, 0, SIZE)[0] ^= TWO_BITS;
     for (int i = 0; i < 16; i++)
         ck_assert_int_eq(store_patrol_step(rig->store), 0);
     ck_assert_uint_eq(rig_statistics(rig).damaged_records, 1);
@@ -360,7 +360,10 @@ START_TEST(a_dump_shows_every_kind_of_record_and_no_value)
     ck_assert_int_eq(store_begin(rig->store), 0);
     ck_assert_int_eq(rig_finish(rig, store_clear(rig->store, "bench", &deleted)), 0);
     rig_close(rig);
-    sim_block_bytes(rig->sim, 1)[3000] = 0;
+    uint8_t *end = sim_block_bytes(rig->sim, 2);
+    while (end[-1] == 0xFF)
+        end--;
+    end[4] = 0;
     ck_assert_int_eq(check_flash(rig, true, &report), 0);
     for (int i = 0; i < COUNT(words); i++)
         ck_assert_msg(strstr(report, words[i]), "no '%s' in the dump", words[i]);

@@ -18,12 +18,12 @@ START_TEST(a_deleted_key_stays_deleted_when_damage_comes_and_goes)
     rig_close(rig);
     uint8_t *name = rig_find(rig, "doomed", 6);
     uint32_t erases = rig->sim->blocks[block_at(rig, name)].erases;
-    *name ^= 1;
+    *name ^= TWO_BITS;
     rig_open(rig);
     ck_assert_int_eq(rig_set_text(rig, "bench/other", "x"), 0);
     rig_close(rig);
     if (rig->sim->blocks[block_at(rig, name)].erases == erases)
-        *name ^= 1;
+        *name ^= TWO_BITS;
     rig_open(rig);
     ck_assert_int_eq(rig_get(rig, "bench/doomed", &entry), -ENOENT);
     rig_free(rig);
@@ -38,12 +38,12 @@ START_TEST(an_entry_keeps_its_namespace_when_damage_comes_and_goes)
     rig_close(rig);
     uint8_t *name = rig_find(rig, "password", 8);
     uint32_t erases = rig->sim->blocks[block_at(rig, name)].erases;
-    *name ^= 1;
+    *name ^= TWO_BITS;
     rig_open(rig);
     ck_assert_int_eq(rig_set_text(rig, "public/greeting", "x"), 0);
     rig_close(rig);
     if (rig->sim->blocks[block_at(rig, name)].erases == erases)
-        *name ^= 1;
+        *name ^= TWO_BITS;
     rig_open(rig);
     ck_assert_int_eq(rig_get(rig, "public/password", &entry), -ENOENT);
     rig_free(rig);
@@ -83,7 +83,7 @@ START_TEST(bits_that_decay_before_the_flush_harm_no_neighbour)
     struct store_write write = rig_write(KV_TYPE_BITS, bits, sizeof(bits));
     ck_assert_int_eq(store_begin(rig->store), 0);
     ck_assert_int_eq(store_set(rig->store, rig_key("a/flags"), &write, &(struct store_outcome){0}), 0);
-    *data ^= 1;
+    *data ^= TWO_BITS;
     ck_assert_int_eq(rig_finish(rig, 0), 0);
     ck_assert(rig_has_text(rig, "a/neighbour", "precious"));
     struct store_entry entry;
@@ -115,7 +115,7 @@ START_TEST(a_handle_is_not_given_again_after_its_entry_decays)
     ck_assert_int_eq(rig_put(rig, 99, 1, RIG_VALUE_SIZE), 0);
     ck_assert_int_eq(rig_put(rig, 99, 2, RIG_VALUE_SIZE), 0);
     rig_reboot(rig);
-    rig_find(rig, "second", 6)[-2] ^= 0x10;
+    rig_find(rig, "second", 6)[-2] ^= TWO_BITS;
     ck_assert_int_eq(rig_set_text(rig, "bench/x", "y"), 0);
     rig_reboot(rig);
     ck_assert_int_eq(rig_get(rig, "log/@2", &entry), -EBADMSG);
@@ -134,7 +134,7 @@ START_TEST(damage_that_the_patrol_found_brings_nothing_back)
     rig_put_all(rig, 100, 0, RIG_VALUE_SIZE);
     ck_assert_int_eq(rig_set_text(rig, "bench/pin", "new"), 0);
     ck_assert_int_eq(rig_set_text(rig, "bench/x", "y"), 0);
-    *rig_find(rig, "pin\3new", 7) ^= 1;
+    *rig_find(rig, "pin\3new", 7) ^= TWO_BITS;
     for (int i = 0; i < 8; i++)
         ck_assert_int_eq(store_patrol_step(rig->store), 0);
     ck_assert_int_eq(rig_get(rig, "bench/pin", &entry), -EBADMSG);
@@ -145,7 +145,7 @@ START_TEST(damage_that_the_patrol_found_brings_nothing_back)
     rig_free(rig);
 }
 
-START_TEST(one_flipped_bit_does_not_undo_a_clear)
+START_TEST(one_damaged_record_does_not_undo_a_clear)
 {
     struct rig *rig = rig_new("nor:4Kx8");
     uint64_t deleted;
@@ -157,7 +157,7 @@ START_TEST(one_flipped_bit_does_not_undo_a_clear)
     ck_assert_int_eq(*clear & 0x3F, 0x30);
     ck_assert_int_eq(rig_set_text(rig, "other/x", "y"), 0);
     rig_close(rig);
-    clear[2] ^= 1;
+    clear[2] ^= TWO_BITS;
     rig_open(rig);
     ck_assert_uint_eq(rig_statistics(rig).entries, 1);
     rig_free(rig);
@@ -173,7 +173,7 @@ START_TEST(after_a_clean_stop_damage_to_the_last_commit_never_passes_for_a_cut)
         rig_close(rig);
         const uint8_t *value = rig_value(count - 1, 0, RIG_VALUE_SIZE);
         for (uint8_t *copy; (copy = rig_find(rig, value, RIG_VALUE_SIZE));)
-            *copy ^= 1;
+            *copy ^= TWO_BITS;
         rig_open(rig);
         ck_assert_int_eq(rig_get(rig, rig_numbered(count - 1), &entry), -EBADMSG);
         rig_free(rig);
@@ -189,6 +189,6 @@ void add_decay_tests(TCase *tests)
     tcase_add_loop_test(tests, a_page_of_the_head_that_reads_as_erased_costs_only_its_records, 0, 2);
     tcase_add_test(tests, a_handle_is_not_given_again_after_its_entry_decays);
     tcase_add_test(tests, damage_that_the_patrol_found_brings_nothing_back);
-    tcase_add_test(tests, one_flipped_bit_does_not_undo_a_clear);
+    tcase_add_test(tests, one_damaged_record_does_not_undo_a_clear);
     tcase_add_test(tests, after_a_clean_stop_damage_to_the_last_commit_never_passes_for_a_cut);
 }

@@ -71,12 +71,17 @@ struct ghost {
     uint32_t block;
 };
 
-static void cut_first_program(void *context, const struct sim *sim, const struct sim_operation *operation)
+static void cut_first_commit(void *context, const struct sim *sim, const struct sim_operation *operation)
 {
     struct ghost *ghost = context;
     (void)sim;
-    if (ghost->after || !operation->data || operation->offset != 0)
+    const struct log *log = &ghost->rig->store->log;
+    /* The last program of the block's first commit. */
+    if (!operation->data || operation->block == log->committed.head ||
+        (ghost->after && operation->block != ghost->block))
         return;
+    if (ghost->after)
+        rig_free(ghost->after);
     ghost->after = rig_copy(ghost->rig);
     ghost->block = operation->block;
     sim_tear(ghost->after->sim, operation, TEAR_COMPLETE, 0, false);
@@ -85,7 +90,7 @@ static void cut_first_program(void *context, const struct sim *sim, const struct
 static struct rig *run_until_a_block_opens(struct rig *rig, uint32_t *block)
 {
     struct ghost ghost = {.rig = rig};
-    rig->sim->before = cut_first_program;
+    rig->sim->before = cut_first_commit;
     rig->sim->context = &ghost;
     rig_churn(rig, 1);
     rig_free(rig);

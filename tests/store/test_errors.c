@@ -61,8 +61,8 @@ START_TEST(writes_to_an_entry_that_cannot_be_read_fail_and_change_nothing)
     rig_put_all(rig, 1, 0, 8);
     const struct store_key *key = rig_key(rig_numbered(0));
     rig->sim->blocks[store_head(rig->store)].read_result = -EIO;
-    ck_assert_int_eq(rig_finish(rig, store_begin(rig->store) ?: store_increment(rig->store, key, 1, &entry)),
-                     -EIO);
+    ck_assert_int_eq(
+        rig_finish(rig, store_begin(rig->store) ?: store_staged_get(rig->store, key, true, &entry)), -EIO);
     ck_assert_int_eq(rig_finish(rig, store_begin(rig->store) ?: store_immortalize(rig->store, key, NULL)),
                      -EIO);
     ck_assert_int_eq(rig_finish(rig, store_begin(rig->store) ?: store_clear(rig->store, "bench", &deleted)),

@@ -15,7 +15,7 @@ OWNERS = {
     rf"\blog{FIELD}": "log/log.c",
     rf"\bcatalog{FIELD}": "catalog/",
     rf"\bfetched{FIELD}": "read/read.c",
-    rf"\bbackground{FIELD}": "gc/background.c",
+    rf"\bbackground{FIELD}": "background/background.c",
 }
 
 

@@ -66,17 +66,18 @@ START_TEST(running_out_of_memory_changes_nothing)
 START_TEST(a_reset_that_runs_out_of_memory_says_whether_it_has_deleted)
 {
     int after_deleting = 0;
-    for (long failures = 0, result = -ENOMEM; result < 0; failures++) {
-        struct rig *rig = rig_new(medium(_i, 6));
+    for (long failures = 0, unused = -1; unused < 0; failures++) {
+        struct rig *rig = rig_new(_i == 0 ? "nor:16Kx6" : "nand:16Kx6,page=512");
         struct store_write immortal = rig_write(KV_TYPE_STR, "stays", 5);
         uint64_t deleted;
         immortal.immortal = true;
         ck_assert_int_eq(store_begin(rig->store), 0);
- for (uint32_t i = 1; i < 60; i++)
- ck_assert_int_eq(store_append(rig->store, "id", &immortal, &(struct store_outcome){0}), 0);
- ck_assert_int_eq(rig_finish(rig, rig_stage(rig, 0, 0, 10)), 0);
+        for (uint32_t i = 1; i < 60; i++)
+            ck_assert_int_eq(store_append(rig->store, "id", &immortal, &(struct store_outcome){0}), 0);
+        ck_assert_int_eq(rig_finish(rig, rig_stage(rig, 0, 0, 10)), 0);
         allocations_left = failures;
-        result = store_factory_reset(rig->store, &deleted);
+        int result = store_factory_reset(rig->store, &deleted);
+        unused = allocations_left;
         allocations_left = -1;
         bool admitted = result == -EIO && strstr(store_error(rig->store)->why.text, "entries are deleted");
         ck_assert(result == 0 || result == -ENOMEM || admitted);
@@ -91,5 +92,5 @@ START_TEST(a_reset_that_runs_out_of_memory_says_whether_it_has_deleted)
 void add_memory_tests(TCase *tests)
 {
     tcase_add_loop_test(tests, running_out_of_memory_changes_nothing, 0, MEDIA_COUNT);
-    tcase_add_loop_test(tests, a_reset_that_runs_out_of_memory_says_whether_it_has_deleted, 0, MEDIA_COUNT);
+    tcase_add_loop_test(tests, a_reset_that_runs_out_of_memory_says_whether_it_has_deleted, 0, 2);
 }

@@ -177,39 +177,6 @@ static bool do_append(struct transaction *transaction, uint32_t slot)
     return true;
 }
 
-static bool sum_fits(const struct model_entry *entry, int64_t by, uint64_t *sum)
-{
-    static const int64_t least[] = {[KV_TYPE_I8] = INT8_MIN,
-                                    [KV_TYPE_I16] = INT16_MIN,
-                                    [KV_TYPE_I32] = INT32_MIN,
-                                    [KV_TYPE_I64] = INT64_MIN};
-    uint64_t mask = UINT64_MAX >> (64 - 8 * entry->size);
-    *sum = (entry->content + (uint64_t)by) & mask;
-    if (least[entry->type] == 0)
-        return by < 0 ? entry->content >= (uint64_t)-by : mask - entry->content >= (uint64_t)by;
-    int64_t value = (int64_t)(entry->content > mask / 2 ? entry->content | ~mask : entry->content);
-    return by < 0 ? value >= least[entry->type] - by : value <= (int64_t)(mask / 2) - by;
-}
-
-static bool do_increment(struct transaction *transaction, uint32_t slot, const struct store_key *key)
-{
-    struct model_entry entry = transaction->model.slots[slot];
-    if (!entry.exists)
-        entry = (struct model_entry){.exists = true, .type = KV_TYPE_I64, .size = 8, .handle = key->handle};
-    int64_t by = (int64_t)below(transaction, 201) - 100;
-    uint64_t sum = 0;
-    int expected = entry.type > KV_TYPE_I64 ? -EPROTOTYPE : sum_fits(&entry, by, &sum) ? 0 : -EINVAL;
-    entry.content = sum;
-
-    struct store_entry result;
-    if (!expect_result("increment", store_increment(transaction->store, key, by, &result), expected))
-        return false;
-    expect_equal("the sum", memcmp(result.value, model_value(&entry), entry.size), 0);
-    put(transaction, slot, entry,
-        &(struct store_outcome){result.version, by != 0 || !transaction->model.slots[slot].exists, 0});
-    return true;
-}
-
 static bool do_immortalize(struct transaction *transaction, uint32_t slot, const struct store_key *key)
 {
     struct model_entry entry = transaction->model.slots[slot];
@@ -240,6 +207,13 @@ static bool do_clear(struct transaction *transaction, uint32_t ns)
     expect_result("clear", store_clear(transaction->store, model_namespace_name(ns), &deleted), 0);
     expect_equal("the number cleared", deleted, remove_mortals(&transaction->model, ns));
     transaction->model.revision += deleted;
+    if (below(transaction, 2))
+        return true;
+    expect_result("forget", store_forget(transaction->store, model_namespace_name(ns)), 0);
+    for (uint32_t slot = ns; slot < MODEL_SLOTS; slot += MODEL_NAMESPACES)
+        if (transaction->model.slots[slot].handle != 0)
+            return true;
+    transaction->model.last_handles[ns] = 0;
     return true;
 }
 
@@ -272,8 +246,6 @@ static bool do_operation(struct transaction *transaction, bool first_of_group)
         return expect_result("expect", store_expect(transaction->store, &key.key, version),
                              condition_result(entry, entry->type, version));
     }
-    if (choice < 40)
-        return do_increment(transaction, slot, &key.key);
     return do_set(transaction, slot, &key.key, transaction->alone && first_of_group);
 }
 

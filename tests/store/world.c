@@ -4,9 +4,12 @@
 #include <stdlib.h>
 
 #include "random.h"
+#include "store/core/io.h"
 #include "store/state.h"
 
 #define IDLE_STEPS_MAX 1000
+/* So that no one run takes most of a sweep; fewer on large flash. */
+#define RUN_CUTS_MAX 6000
 /* In each phase. A cut in a large store is dear. */
 #define LONG_RUN_CUTS 150
 
@@ -149,11 +152,17 @@ static struct world *fork_world(struct world *world, const struct sim *sim)
 static void cut(void *context, const struct sim *sim, const struct sim_operation *operation)
 {
     struct world *world = context;
-    uint32_t full_depth = world->scenario->depth;
+    uint32_t full_depth = world->cuts->total < world->last_cut || world->scenario->ballast.count > 0
+                              ? world->scenario->depth
+                              : 0;
     if (world->depth >= full_depth &&
         (full_depth == 0 || world->depth > full_depth + 2 || !random_one_in(&world->workload.random, 24)))
         return;
 
+    /* A long commit on NOR is a program for each sector, and those in its middle are all alike. */
+    if (operation->data && operation->size == SECTOR_SIZE && !sim->flash.geometry.nand &&
+        !random_one_in(&world->workload.random, 8))
+        return;
     enum phase phase = phase_of(world->store);
     if (world->scenario->ballast.count > 0 && world->depth == 0 &&
         (phase == PHASE_ORDINARY || world->cuts->in_phase[phase] >= LONG_RUN_CUTS))
@@ -261,8 +270,10 @@ static void background_step(struct world *world, uint32_t choice)
         result = store_idle_step(world->store);
         check_figures(world);
     }
+    while (result == 0 && store_seal_delay(world->store) > 0 && random_one_in(&world->workload.random, 2))
+        result = store_seal(world->store);
     if (result < 0)
-        accept_failure(world, result, "upkeep");
+        accept_failure(world, result, "background work");
 }
 
 static void world_step(struct world *world)
@@ -287,7 +298,8 @@ static void restart_and_recover(struct world *world)
 {
     uint64_t revision;
     world_restart(world, false);
-    if (store_begin(world->store) < 0 || store_end(world->store, &revision) < 0 || store_flush(world->store) < 0)
+    if (store_begin(world->store) < 0 || store_end(world->store, &revision) < 0 ||
+        store_flush(world->store) < 0)
         sim_fail("recovery failed: %s", store_error(world->store)->why.text);
 }
 
@@ -302,8 +314,8 @@ struct world *world_run(struct world *world)
             world_step(world);
         check_store(world);
         if (scenario->ballast.restart && ballast)
- restart_and_recover(world);
- else if (random_one_in(&world->workload.random, scenario->ballast.count > 0 ? 400 : 40))
+            restart_and_recover(world);
+        else if (random_one_in(&world->workload.random, scenario->ballast.count > 0 ? 400 : 40))
             world_restart(world, random_one_in(&world->workload.random, 2));
         if (world->successor) {
             struct world *successor = world->successor;
@@ -324,7 +336,11 @@ struct world *world_new(const struct scenario *scenario, uint64_t seed, struct c
     struct sim *sim = sim_new(scenario->geometry, seed);
     const struct flash_geometry *geometry = &sim->flash.geometry;
     uint64_t *random = &world->workload.random;
-    *world = (struct world){.scenario = scenario, .sim = sim, .cuts = cuts, .allowed_count = 1};
+    *world = (struct world){.scenario = scenario,
+                            .sim = sim,
+                            .cuts = cuts,
+                            .last_cut = cuts->total + RUN_CUTS_MAX * 32768 / MAX(sim_size(sim), 32768),
+                            .allowed_count = 1};
 
     *random = scramble(seed);
     world->workload.slots = 6 + random_below(random, MODEL_APPENDED_FROM - 5);

@@ -51,6 +51,7 @@ struct world {
     uint32_t allowed_count;
     uint32_t depth;
     struct cuts *cuts;
+    uint64_t last_cut;
     struct world *successor; /* a cut that the run carries on from */
 };
 

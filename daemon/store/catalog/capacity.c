@@ -54,12 +54,15 @@ uint64_t capacity_total(const struct core *core)
     return subtract_or_zero(gross_capacity(core), deletion_max(core));
 }
 
-uint64_t capacity_lacking_in_transit(const struct core *core, const struct usage *usage)
+static uint64_t waste_max(const struct core *core, const struct usage *usage)
 {
     uint64_t widest = MIN(MAX(usage->largest, namespace_record_max(core)), core->layout.record_max);
-    uint64_t block_ends = subtract_or_zero(usable_blocks(core), 1);
-    uint64_t waste = MIN(block_ends * (widest - SLACK_BASE), usage->excess);
-    return subtract_or_zero(usage->bytes + waste, gross_capacity(core));
+    return subtract_or_zero(usable_blocks(core), 1) * (widest - SLACK_BASE);
+}
+
+uint64_t capacity_lacking_in_transit(const struct core *core, const struct usage *usage)
+{
+    return subtract_or_zero(usage->bytes + MIN(waste_max(core, usage), usage->excess), gross_capacity(core));
 }
 
 uint64_t capacity_lacking_at_rest(const struct core *core, const struct usage *usage)
@@ -67,6 +70,12 @@ uint64_t capacity_lacking_at_rest(const struct core *core, const struct usage *u
     struct usage with_reserve = *usage;
     usage_change(&with_reserve, MAX(usage->largest, deletion_max(core)), +1);
     return capacity_lacking_in_transit(core, &with_reserve);
+}
+
+uint64_t capacity_for_copies(const struct core *core, struct usage usage, bool at_rest)
+{
+    uint64_t reserve = at_rest ? MAX(usage.largest, deletion_max(core)) : 0;
+    return subtract_or_zero(gross_capacity(core), usage.bytes + reserve + waste_max(core, &usage));
 }
 
 static uint64_t blob_cost_max(const struct core *core, uint32_t size)

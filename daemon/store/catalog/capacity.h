@@ -23,5 +23,7 @@ uint64_t capacity_total(const struct core *core);
 uint64_t capacity_lacking_at_rest(const struct core *core, const struct usage *usage);
 /* The bytes that `usage` lacks just to lie on flash; or 0. */
 uint64_t capacity_lacking_in_transit(const struct core *core, const struct usage *usage);
+/* The bytes of second copies that are sure to fit beside `usage`, and `at_rest` beside its reserve too. */
+uint64_t capacity_for_copies(const struct core *core, struct usage usage, bool at_rest);
 /* The size of the largest value that would fit beside `usage` under any key, as if none had a limit. */
 uint64_t capacity_free(const struct core *core, const struct usage *usage);

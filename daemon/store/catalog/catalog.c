@@ -3,17 +3,23 @@
 int catalog_init(struct catalog *catalog, const struct members *members)
 {
     struct core *core = members->core;
-    *catalog = (struct catalog){.core = core,
-                                .members = members,
-                                .live = calloc(core->layout.block_count, sizeof(*catalog->live)),
-                                .replaying = true};
-    return catalog->live && index_reserve(&catalog->index, 0) == 0 ? 0 : core_out_of_memory(core);
+    *catalog =
+        (struct catalog){.core = core,
+                         .members = members,
+                         .live = calloc(core->layout.block_count, sizeof(*catalog->live)),
+                         .paired_with = calloc(core->layout.block_count, sizeof(*catalog->paired_with)),
+                         .replaying = true};
+    return catalog->live && catalog->paired_with && index_reserve(&catalog->index, 0) == 0
+               ? 0
+               : core_out_of_memory(core);
 }
 
 void catalog_release(struct catalog *catalog)
 {
     index_release(&catalog->index);
     namespaces_release(&catalog->namespaces);
+    index_release(&catalog->copies);
+    free(catalog->paired_with);
     free(catalog->live);
 }
 
@@ -24,12 +30,6 @@ uint64_t catalog_entry_cost(const struct catalog *catalog, const struct item *en
         if (item->kind == RECORD_CHUNK)
             cost += capacity_charge(item->length, item->version);
     return cost;
-}
-
-uint64_t catalog_namespace_cost(const struct catalog *catalog, const struct ns *ns)
-{
-    struct record record = namespace_to_record(ns, 1, 0, 0);
-    return NAMESPACE_COPIES * capacity_charge(record_length(&catalog->core->codec, &record), 0);
 }
 
 uint64_t catalog_largest_cost(const struct catalog *catalog)
@@ -47,6 +47,13 @@ void catalog_recount_largest(struct catalog *catalog)
     catalog->usage.largest = catalog_largest_cost(catalog);
 }
 
+bool catalog_alarm_is_due(const struct catalog *catalog)
+{
+    const struct alarm *alarm = &catalog->core->alarm;
+    return alarm->raised &&
+           (catalog->alarm_horizon < alarm->horizon || !index_find(&catalog->index, identity_of_alarm()));
+}
+
 static void count_entry(struct catalog *catalog, const struct item *entry, int sign)
 {
     if (catalog->replaying)
@@ -57,24 +64,14 @@ static void count_entry(struct catalog *catalog, const struct item *entry, int s
     if (sign > 0)
         catalog->usage.largest = MAX(catalog->usage.largest, cost);
     catalog->entries += sign;
+    catalog->immortals += entry->immortal ? sign : 0;
+    if (sign > 0 && (ns->entries == 0 || entry->version < ns->lowest_version))
+        ns->lowest_version = entry->version;
     ns->entries += sign;
+    ns->immortals += entry->immortal ? sign : 0;
     ns->bytes += sign * (int64_t)cost;
-    catalog->namespaces_to_prune |= ns->entries == 0;
-}
-
-static void count_live(struct catalog *catalog, const struct item *item, int sign)
-{
-    uint32_t *live = &catalog->live[block_of(catalog->core, item->location)];
-    *live += sign * item->length;
-    catalog->blocks_emptied += *live == 0;
-    if (item_is_tombstone(item))
-        catalog->tombstone_bytes += sign * item->length;
-}
-
-static void drop(struct catalog *catalog, struct item *item)
-{
-    count_live(catalog, item, -1);
-    item->kind = ITEM_REMOVED;
+    if (ns->entries == 0)
+        names_note_idle(catalog, ns);
 }
 
 static void drop_chunks(struct catalog *catalog, uint64_t version)
@@ -83,7 +80,7 @@ static void drop_chunks(struct catalog *catalog, uint64_t version)
         return;
     INDEX_FOR_VERSION (&catalog->index, version, item)
         if (item->kind == RECORD_CHUNK)
-            drop(catalog, item);
+            item_drop(catalog, item);
 }
 
 static struct item *entry_with_version(const struct catalog *catalog, uint64_t version)
@@ -99,24 +96,35 @@ static void remove_chunk(struct catalog *catalog, struct item *chunk)
     struct item *entry = catalog->replaying ? NULL : entry_with_version(catalog, chunk->version);
     if (entry)
         count_entry(catalog, entry, -1);
-    drop(catalog, chunk);
+    item_drop(catalog, chunk);
     if (entry) {
         entry->incomplete = true;
         count_entry(catalog, entry, +1);
     }
 }
 
-void catalog_remove(struct catalog *catalog, struct item *item)
+/* Leaves its second copy alone. */
+static void take_out(struct catalog *catalog, struct item *item)
 {
-    if (item->kind == RECORD_CHUNK) {
-        remove_chunk(catalog, item);
-        return;
-    }
     if (item_is_entry(item)) {
         count_entry(catalog, item, -1);
         drop_chunks(catalog, item->version);
     }
-    drop(catalog, item);
+    item_drop(catalog, item);
+}
+
+void catalog_remove(struct catalog *catalog, struct item *item)
+{
+    if (item->immortal && !catalog->replaying)
+        INDEX_FOR_VERSION (&catalog->index, item->version, part)
+            if (part == item || (item_is_entry(item) && part->kind == RECORD_CHUNK))
+                copies_drop(catalog, index_find(&catalog->copies, part->identity));
+    if (catalog->replaying)
+        copies_drop(catalog, index_find(&catalog->copies, item->identity));
+    if (item->kind == RECORD_CHUNK)
+        remove_chunk(catalog, item);
+    else
+        take_out(catalog, item);
 }
 
 /* Finds the blocks that may hold what a tombstone deletes. False if there are none. */
@@ -147,6 +155,9 @@ static bool bury(struct catalog *catalog, const struct record *record, const str
 {
     struct item *entry = index_find(&catalog->index, record->key_hash);
     bool needed = find_the_dead(catalog, entry, previous, tombstone);
+    struct item *copy = index_find(&catalog->copies, record->key_hash);
+    if (copy && copy->version < record->version)
+        copies_drop(catalog, copy);
     /* Defrag may have moved a tombstone past the key's next value. */
     if (entry && entry->version < record->version)
         catalog_remove(catalog, entry);
@@ -159,6 +170,31 @@ static bool has_outlived_its_dead(const struct catalog *catalog, const struct it
     return tombstone->oldest == block_of(catalog->core, tombstone->location);
 }
 
+static void note_written(struct catalog *catalog, const struct item *item)
+{
+    item_count_live(catalog, item, +1);
+    if (item_is_entry(item) || item->kind == RECORD_NAMESPACE)
+        names_note_record(catalog, namespaces_get(&catalog->namespaces, item->ns), item);
+    if (!catalog->replaying)
+        copies_note_written(catalog, item);
+}
+
+static void replace(struct catalog *catalog, struct item *previous, const struct item *next)
+{
+    /* Whose chunk it is shows only later in the log. */
+    bool may_be_copy =
+        (previous->immortal && next->immortal) || (catalog->replaying && next->kind == RECORD_CHUNK);
+    if (!may_be_copy) {
+        catalog_remove(catalog, previous);
+        return;
+    }
+    if (catalog->replaying)
+        copies_replay(catalog, previous, next);
+    else
+        copies_supersede(catalog, previous, next);
+    take_out(catalog, previous);
+}
+
 struct item *catalog_insert(struct catalog *catalog, const struct record *record, uint32_t location)
 {
     uint16_t block = (uint16_t)block_of(catalog->core, location);
@@ -168,7 +204,8 @@ struct item *catalog_insert(struct catalog *catalog, const struct record *record
                         .length = (uint16_t)record_length(&catalog->core->codec, record),
                         .oldest = block,
                         .ns = record->ns,
-                        .kind = (uint8_t)record->kind,
+                        .kind = record->kind & 0xF,
+                        .type = record->type & 0xF,
                         .immortal = record->immortal,
                         .inherited = catalog->replaying};
     struct item *previous = index_find(&catalog->index, item.identity);
@@ -178,19 +215,28 @@ struct item *catalog_insert(struct catalog *catalog, const struct record *record
     if (record->kind == RECORD_CLEAR) {
         item.oldest = (uint16_t)catalog->members->at[0];
         item.newest = block;
+    } else if (record->kind == RECORD_ALARM) {
+        /* It has no version, and the index has to stay in order. */
+        item.version = catalog->index.count > 0 ? catalog->index.items[catalog->index.count - 1].version : 0;
+        catalog->alarm_horizon = record->horizon;
+    } else if (record->kind == RECORD_NAMESPACE) {
+        catalog->names_written++;
+        catalog->last_named = record->ns;
     }
     if (previous && item_is_entry(previous))
         item.oldest = previous->oldest;
     if (previous)
-        catalog_remove(catalog, previous);
+        replace(catalog, previous, &item);
     if (item_is_tombstone(&item) && has_outlived_its_dead(catalog, &item))
         return NULL;
 
     struct item *added = index_add(&catalog->index, &item);
-    count_live(catalog, added, +1);
-    catalog->names_written += record->kind == RECORD_NAMESPACE;
+    note_written(catalog, added);
     if (item_is_entry(added))
         count_entry(catalog, added, +1);
+    if (added->immortal && !catalog->replaying)
+        INDEX_FOR_VERSION (&catalog->index, added->version, chunk)
+            chunk->immortal |= chunk->kind == RECORD_CHUNK;
     return added;
 }
 
@@ -202,19 +248,43 @@ void catalog_move(struct catalog *catalog, struct item *item, enum record_kind k
         count_entry(catalog, item, -1);
         drop_chunks(catalog, item->version);
     }
-    count_live(catalog, item, -1);
-    item->kind = (uint8_t)kind;
+    item_count_live(catalog, item, -1);
+    item->kind = kind & 0xF;
     item->location = location;
     item->length = (uint16_t)length;
     item->damaged = item->inherited = false;
-    count_live(catalog, item, +1);
+    note_written(catalog, item);
     if (lost)
         count_entry(catalog, item, +1);
+}
+
+int catalog_fall_back(struct catalog *catalog, uint64_t key_hash)
+{
+    if (index_reserve(&catalog->index, CHUNK_TYPE_NOTE) < 0)
+        return core_out_of_memory(catalog->core);
+    struct item *entry = index_find(&catalog->index, key_hash);
+    struct item *copy = index_find(&catalog->copies, key_hash);
+    struct item value = *copy;
+    value.oldest = entry->oldest;
+
+    for (uint32_t i = 0; (copy = index_find(&catalog->copies, identity_of_chunk(value.version, i))); i++) {
+        struct item *chunk = index_add(&catalog->index, copy);
+        chunk->oldest = (uint16_t)item_block(catalog, chunk);
+        item_count_live(catalog, chunk, +1);
+    }
+    /* In the order of versions, which counting needs, the old entry comes out and the new one goes in. */
+    index_sort(&catalog->index);
+    catalog_remove(catalog, index_find(&catalog->index, key_hash));
+    item_count_live(catalog, index_add(&catalog->index, &value), +1);
+    index_sort(&catalog->index);
+    count_entry(catalog, index_find(&catalog->index, key_hash), +1);
+    return 0;
 }
 
 void catalog_retire(struct catalog *catalog, uint32_t block)
 {
     uint32_t position = members_position(catalog->members, block);
+    names_retire_block(catalog, block);
     uint16_t before = (uint16_t)catalog->members->at[position > 0 ? position - 1 : 0];
     uint16_t after = (uint16_t)catalog->members->at[position + 1];
 
@@ -225,56 +295,16 @@ void catalog_retire(struct catalog *catalog, uint32_t block)
         if (!item_is_tombstone(item))
             continue;
         if ((was_oldest && item->newest == block) || has_outlived_its_dead(catalog, item))
-            drop(catalog, item);
+            item_drop(catalog, item);
         else if (item->newest == block)
             item->newest = before;
-    }
-}
-
-int catalog_obtain_namespace(struct catalog *catalog, const char *name, struct ns **ns)
-{
-    *ns = namespaces_find(&catalog->namespaces, name);
-    if (*ns)
-        return 0;
-    catalog->namespaces_to_prune = true;
-    return namespaces_add(&catalog->namespaces, name, ns);
-}
-
-void catalog_confirm_namespace(struct catalog *catalog, struct ns *ns)
-{
-    if (!ns->durable)
-        usage_change(&catalog->usage, catalog_namespace_cost(catalog, ns), +1);
-    ns->durable = true;
-}
-
-void catalog_set_last_handle(struct catalog *catalog, struct ns *ns, uint32_t handle)
-{
-    ns->last_handle = handle;
-    catalog->namespaces_to_prune |= handle == 0 && ns->entries == 0;
-}
-
-void catalog_prune_namespaces(struct catalog *catalog)
-{
-    if (!catalog->namespaces_to_prune)
-        return;
-    catalog->namespaces_to_prune = false;
-    NAMESPACES_FOR_EACH (&catalog->namespaces, ns) {
-        if (ns->entries > 0 || (ns->last_handle > 0 && ns->durable))
-            continue;
-        for (uint32_t copy = 0; copy < NAMESPACE_COPIES; copy++) {
-            struct item *item = index_find(&catalog->index, identity_of_namespace(ns->id, copy));
-            if (item)
-                drop(catalog, item);
-        }
-        if (ns->durable)
-            usage_change(&catalog->usage, catalog_namespace_cost(catalog, ns), -1);
-        namespaces_remove(&catalog->namespaces, ns);
     }
 }
 
 void catalog_finish_replay(struct catalog *catalog)
 {
     index_sort(&catalog->index);
+    copies_finish_replay(catalog);
     catalog->replaying = false;
     uint64_t version = 0;
     bool has_value = false;
@@ -283,15 +313,18 @@ void catalog_finish_replay(struct catalog *catalog)
         has_value = item->kind == RECORD_VALUE || (has_value && item->version == version);
         version = item->version;
         if (item->kind == RECORD_CHUNK && !has_value)
-            drop(catalog, item);
+            item_drop(catalog, item);
     }
     INDEX_FOR_EACH (&catalog->index, item)
         if (item_is_entry(item))
             count_entry(catalog, item, +1);
 
-    NAMESPACES_FOR_EACH (&catalog->namespaces, ns)
+    NAMESPACES_FOR_EACH (&catalog->namespaces, ns) {
         if (ns->name[0] != '\0')
-            catalog_confirm_namespace(catalog, ns);
-    catalog->namespaces_to_prune = true;
-    catalog_prune_namespaces(catalog);
+            names_confirm(catalog, ns);
+        names_note_idle(catalog, ns);
+    }
+    names_prune(catalog);
+    INDEX_FOR_EACH (&catalog->index, item)
+        copies_note_written(catalog, item);
 }

@@ -8,6 +8,7 @@
 #define CLASS_CHUNK (UINT64_C(2) << 62)
 #define CLASS_NAMESPACE (UINT64_C(3) << 62)
 #define NAMESPACE_SLOT_CLEAR 2U
+#define NAMESPACE_SLOT_ALARM 3U
 #define ITEMS_MAX (1U << 26)
 
 uint64_t identity_of_tombstone(uint64_t key_hash)
@@ -30,6 +31,11 @@ uint64_t identity_of_clear(uint32_t ns)
     return identity_of_namespace(ns, NAMESPACE_SLOT_CLEAR);
 }
 
+uint64_t identity_of_alarm(void)
+{
+    return identity_of_namespace(0, NAMESPACE_SLOT_ALARM);
+}
+
 uint64_t identity_of(const struct codec *codec, const struct record *record)
 {
     switch (record->kind) {
@@ -41,6 +47,8 @@ uint64_t identity_of(const struct codec *codec, const struct record *record)
         return identity_of_namespace(record->ns, record->number);
     case RECORD_CLEAR:
         return identity_of_clear(record->ns);
+    case RECORD_ALARM:
+        return identity_of_alarm();
     default:
         return record_key_hash(codec, record);
     }
@@ -118,7 +126,7 @@ int index_reserve(struct index *index, size_t more)
 
 struct item *index_find(const struct index *index, uint64_t identity)
 {
-    uint32_t position = *find_slot(index, identity);
+    uint32_t position = index->count > 0 ? *find_slot(index, identity) : 0;
     return position != 0 && index->items[position - 1].kind != ITEM_REMOVED ? &index->items[position - 1]
                                                                             : NULL;
 }

@@ -4,7 +4,7 @@
 
 #include "store/codec/record.h"
 
-#define ITEM_REMOVED 0xFFU
+#define ITEM_REMOVED 0xFU
 
 /* A tombstone must outlive every record that it deletes. Those lie in the log from block `oldest` to block
  * `newest`; a value keeps `oldest` for the day it is deleted. */
@@ -13,13 +13,18 @@ struct __attribute__((packed, aligned(4))) item {
     uint64_t version;
     uint32_t location; /* bytes from the start of the partition */
     uint16_t length;
-    uint16_t oldest;
     union {
-        uint16_t ns;     /* value, loss */
+        uint16_t oldest;
+        uint16_t lag; /* second copy: the changes that it is behind, as far as they are known */
+    };
+    union {
+        uint16_t ns;     /* value, loss, namespace */
         uint16_t newest; /* tombstone, clear */
     };
-    uint8_t kind; /* enum record_kind, or ITEM_REMOVED */
-    bool immortal : 1;
+    uint8_t kind : 4;    /* enum record_kind, or ITEM_REMOVED */
+    uint8_t type : 4;    /* enum kv_type, so that it outlasts damage to the record */
+    bool immortal : 1;   /* an entry, or a chunk of one */
+    bool vacated : 1;    /* the name of a namespace that is gone */
     bool damaged : 1;    /* its record has been counted among its block's flaws */
     bool incomplete : 1; /* a chunk is gone */
     bool inherited : 1;  /* not programmed since the store was opened */
@@ -38,6 +43,7 @@ uint64_t identity_of_tombstone(uint64_t key_hash);
 uint64_t identity_of_chunk(uint64_t version, uint32_t number);
 uint64_t identity_of_namespace(uint32_t ns, uint32_t copy);
 uint64_t identity_of_clear(uint32_t ns);
+uint64_t identity_of_alarm(void);
 uint64_t identity_of(const struct codec *codec, const struct record *record);
 /* The fields that the identity of a tombstone, a clear or a namespace holds. */
 struct record item_to_record(const struct item *item);
@@ -63,10 +69,10 @@ uint32_t index_seek(const struct index *index, uint64_t version);
 void index_sort(struct index *index);
 void index_release(struct index *index);
 
-#define INDEX_FOR_EACH(index, item)                                                                  \
-    for (struct item *item = (index)->items; item && item < (index)->items + (index)->count; item++) \
-        if (item->kind != ITEM_REMOVED)
+#define INDEX_FOR_EACH(index, each)                                                                  \
+    for (struct item *each = (index)->items; each && each < (index)->items + (index)->count; each++) \
+        if (each->kind != ITEM_REMOVED)
 
-#define INDEX_FOR_VERSION(index, wanted, item)                           \
-    for (struct item *item = (index)->items + index_seek(index, wanted); \
-         item < (index)->items + (index)->count && item->version == (wanted); item++)
+#define INDEX_FOR_VERSION(index, wanted, each)                           \
+    for (struct item *each = (index)->items + index_seek(index, wanted); \
+         each < (index)->items + (index)->count && each->version == (wanted); each++)

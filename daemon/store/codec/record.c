@@ -10,15 +10,18 @@
 #define CODE_MASK 0x3FU
 #define TYPE_MASK 0x0FU
 
-#define CHECKSUM_SIZE 4U
-#define HEAD_LENGTH_MAX 288U
 #define VERSION_MAX (UINT64_C(1) << 62)
 #define CHUNK_NUMBER_MAX 4095U
 
 static const uint8_t kind_codes[] = {
     [RECORD_LOSS] = 0x0E,      [RECORD_CHUNK] = 0x10,    [RECORD_TOMBSTONE] = 0x20, [RECORD_CLEAR] = 0x30,
-    [RECORD_NAMESPACE] = 0x0F, [RECORD_MANIFEST] = 0x1F, [RECORD_MARK] = 0x2F,
+    [RECORD_NAMESPACE] = 0x0F, [RECORD_MANIFEST] = 0x1F, [RECORD_MARK] = 0x2F,      [RECORD_ALARM] = 0x0E,
 };
+
+struct record record_alarm(uint64_t horizon)
+{
+    return (struct record){.kind = RECORD_ALARM, .ns = NAMESPACE_ID_MAX, .horizon = horizon};
+}
 
 uint32_t record_type_size(enum kv_type type)
 {
@@ -58,7 +61,7 @@ static uint32_t data_size(const struct codec *codec, const struct record *record
     return record_chunk_count(codec, record) > 0 ? 0 : record->size;
 }
 
-static uint32_t mask_size(const struct codec *codec, const struct record *record)
+uint32_t record_mask_size(const struct codec *codec, const struct record *record)
 {
     return codec->loose_bits && record->type == KV_TYPE_BITS ? record->size : 0;
 }
@@ -71,7 +74,7 @@ static uint32_t preamble_size(const struct codec *codec)
 
 uint32_t record_mask_offset(uint32_t length, uint32_t size)
 {
-    return length - CHECKSUM_SIZE - size;
+    return length - RECORD_CHECKSUM_SIZE - size;
 }
 
 uint64_t record_key_hash(const struct codec *codec, const struct record *record)
@@ -152,6 +155,7 @@ static void write_fields(struct writer *writer, const struct record *record)
             write_varint(writer, record->size);
         break;
     case RECORD_LOSS:
+    case RECORD_ALARM:
         write_key(writer, record);
         break;
     case RECORD_CHUNK:
@@ -182,7 +186,7 @@ uint32_t record_length(const struct codec *codec, const struct record *record)
     struct writer measure = {0};
     write_fields(&measure, record);
     return preamble_size(codec) + 1 + (uint32_t)measure.size + data_size(codec, record) +
-           mask_size(codec, record) + CHECKSUM_SIZE;
+           record_mask_size(codec, record) + RECORD_CHECKSUM_SIZE;
 }
 
 struct draft record_draft(const struct codec *codec, const struct record *record, uint8_t *bytes)
@@ -196,16 +200,17 @@ struct draft record_draft(const struct codec *codec, const struct record *record
     uint32_t head_length = (uint32_t)writer.size;
     write_bytes(&writer, record->data, data_size(codec, record));
     /* Left erased, the mask is right however the program is torn. */
-    for (uint32_t i = 0; i < mask_size(codec, record); i++)
+    for (uint32_t i = 0; i < record_mask_size(codec, record); i++)
         write_fixed(&writer, 0xFF, 1);
-    return (struct draft){(uint32_t)writer.size + CHECKSUM_SIZE, head_length, mask_size(codec, record)};
+    return (struct draft){(uint32_t)writer.size + RECORD_CHECKSUM_SIZE, head_length,
+                          record_mask_size(codec, record)};
 }
 
 uint32_t record_seal(const struct codec *codec, struct place place, const struct draft *draft, bool first,
                      bool last, uint8_t *bytes)
 {
     uint32_t preamble = preamble_size(codec);
-    uint32_t end = draft->length - CHECKSUM_SIZE;
+    uint32_t end = draft->length - RECORD_CHECKSUM_SIZE;
     uint8_t *text = bytes + preamble;
 
     bytes[0] |= (first ? FLAG_FIRST : 0) | (last ? FLAG_LAST : 0);
@@ -216,7 +221,8 @@ uint32_t record_seal(const struct codec *codec, struct place place, const struct
     }
     uint32_t checksum =
         checksum_without_sequence(codec, place, bytes, end - draft->unchecked) ^ (uint32_t)place.sequence;
-    write_fixed(&(struct writer){.data = bytes + end, .capacity = CHECKSUM_SIZE}, checksum, CHECKSUM_SIZE);
+    write_fixed(&(struct writer){.data = bytes + end, .capacity = RECORD_CHECKSUM_SIZE}, checksum,
+                RECORD_CHECKSUM_SIZE);
     return checksum;
 }
 
@@ -292,6 +298,7 @@ static void read_fields(const struct codec *codec, struct reader *reader, bool t
         reader->failed |= record->version == 0 || (tagged && record->tag == 0);
         break;
     case RECORD_LOSS:
+    case RECORD_ALARM:
         read_key(reader, record);
         break;
     case RECORD_CHUNK:
@@ -322,35 +329,41 @@ enum record_result record_decode(const struct codec *codec, struct place place, 
                                  uint32_t available, uint8_t *plain, struct record *record)
 {
     uint32_t preamble = preamble_size(codec);
-    if (available <= preamble + CHECKSUM_SIZE || !read_kind(bytes[0], record))
+    record->head_length = 0;
+    if (available <= preamble + RECORD_CHECKSUM_SIZE || !read_kind(bytes[0], record))
         return RECORD_NONE;
 
-    struct reader reader = {.data = bytes + preamble, .size = available - preamble - CHECKSUM_SIZE};
-    size_t decrypted = MIN(reader.size, HEAD_LENGTH_MAX);
+    struct reader reader = {.data = bytes + preamble, .size = available - preamble - RECORD_CHECKSUM_SIZE};
+    size_t decrypted = MIN(reader.size, RECORD_HEAD_MAX - preamble);
     if (codec->cipher) {
         cipher_apply(codec->cipher, bytes + 1, reader.data, plain, decrypted);
         reader.data = plain;
     }
     uint64_t check = read_fixed(&reader, 1);
     read_fields(codec, &reader, bytes[0] & FLAG_TAGGED, record);
+    record->head_length = preamble + (uint32_t)reader.position;
+    if (record->kind == RECORD_LOSS && record->version == 0 && record->ns == NAMESPACE_ID_MAX &&
+        record->name_size == 0 && record->handle == 0)
+        record->kind = RECORD_ALARM;
     if (reader.failed || check != head_check(place, bytes[0], reader.data + 1, reader.position - 1))
         return RECORD_NONE;
     record->data = read_bytes(&reader, data_size(codec, record));
-    const uint8_t *mask = read_bytes(&reader, mask_size(codec, record));
+    const uint8_t *mask = read_bytes(&reader, record_mask_size(codec, record));
     if (reader.failed)
         return RECORD_NONE;
-    if (mask_size(codec, record) > 0) {
+    if (record_mask_size(codec, record) > 0) {
         for (uint32_t i = 0; i < record->size; i++)
             plain[i] = record->data[i] & mask[i];
         record->data = plain;
     }
 
     uint32_t end = preamble + (uint32_t)reader.position;
-    record->length = end + CHECKSUM_SIZE;
-    record->checksum =
-        (uint32_t)read_fixed(&(struct reader){.data = bytes + end, .size = CHECKSUM_SIZE}, CHECKSUM_SIZE);
+    record->length = end + RECORD_CHECKSUM_SIZE;
+    record->checksum = (uint32_t)read_fixed(
+        &(struct reader){.data = bytes + end, .size = RECORD_CHECKSUM_SIZE}, RECORD_CHECKSUM_SIZE);
     record->sequence_bits =
-        record->checksum ^ checksum_without_sequence(codec, place, bytes, end - mask_size(codec, record));
+        record->checksum ^
+        checksum_without_sequence(codec, place, bytes, end - record_mask_size(codec, record));
     if (record->sequence_bits != (uint32_t)place.sequence)
         return RECORD_BROKEN;
     if (!codec->cipher)

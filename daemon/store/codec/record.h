@@ -9,6 +9,13 @@
 #define KEY_HASH_MASK ((UINT64_C(1) << 62) - 1)
 /* The most that a record adds to `chunk_size` bytes of name and data. */
 #define RECORD_OVERHEAD_MAX 88U
+/* The most bytes before a record's data. */
+#define RECORD_HEAD_MAX (288U + 1 + CIPHER_TAG_SIZE)
+#define RECORD_CHECKSUM_SIZE 4U
+/* Of any record that takes a version. */
+#define RECORD_LENGTH_MIN 8U
+/* An empty chunk whose number is this plus a type tells the type of the loss that follows it. */
+#define CHUNK_TYPE_NOTE 4080U
 /* So that one damaged record cannot bring a whole namespace back. */
 #define CLEAR_COPIES 2U
 /* Or take its name. */
@@ -25,14 +32,18 @@ enum record_kind {
     RECORD_NAMESPACE, /* names a namespace; each has two of these */
     RECORD_MANIFEST,  /* says which blocks make up the log */
     RECORD_MARK,      /* only shows that the commit before it was finished */
+    RECORD_ALARM,     /* says that damage was found; on flash it is a loss, which 1.0 keeps too */
 };
 
 struct record {
     enum record_kind kind;
     enum kv_type type;
-    uint64_t version;  /* a manifest's is the store's revision; a mark's is MARK_… */
-    uint64_t key_hash; /* tombstone, and a loss with neither name nor handle */
-    const char *name;  /* not terminated */
+    uint64_t version; /* a manifest's is the store's revision; a mark's is MARK_… */
+    union {
+        uint64_t key_hash; /* tombstone, and a loss with neither name nor handle */
+        uint64_t horizon;  /* alarm */
+    };
+    const char *name; /* not terminated */
     const uint8_t *data;
     uint32_t size;   /* of the value, whether `data` holds it or chunks do; or of a chunk or manifest */
     uint32_t handle; /* for a namespace, the last that it has used */
@@ -46,6 +57,7 @@ struct record {
     bool first; /* of its commit */
     bool last;
     uint32_t length;
+    uint32_t head_length; /* up to the data; if there is no record, as far as it was read */
     uint32_t checksum;
     uint32_t sequence_bits; /* the low half of the sequence for which the checksum would be right */
 };
@@ -83,6 +95,7 @@ static inline bool record_is_content(const struct record *record)
     return record->kind != RECORD_MANIFEST && record->kind != RECORD_MARK;
 }
 
+struct record record_alarm(uint64_t horizon);
 /* 0 for the types whose size varies. */
 uint32_t record_type_size(enum kv_type type);
 uint32_t record_size_limit(enum kv_type type);
@@ -92,6 +105,7 @@ struct record record_chunk(const struct codec *codec, const struct record *value
 uint32_t record_length(const struct codec *codec, const struct record *record);
 /* For a value or a loss. */
 uint64_t record_key_hash(const struct codec *codec, const struct record *record);
+uint32_t record_mask_size(const struct codec *codec, const struct record *record);
 /* Where the mask begins, in the record of a `bits` value. */
 uint32_t record_mask_offset(uint32_t length, uint32_t size);
 

@@ -1,4 +1,5 @@
 #include "store/core/blocks.h"
+#include "store/core/alarm.h"
 
 #define WEAR_GAP_FLOOR 8U
 #define WEAR_GAP_SHARE 16U
@@ -177,6 +178,7 @@ void blocks_note_damage(struct core *core, uint32_t block, uint32_t flaws)
 {
     core->blocks[block].flaws += flaws;
     core->blocks[block].damaged = true;
+    alarm_raise(&core->alarm, 0);
     core_report(core, LOG_ERR, "erase block %u is damaged in %u place(s); 'kvd check' names the entries",
                 block, core->blocks[block].flaws);
 }
@@ -185,6 +187,19 @@ void blocks_note_decay(struct core *core, uint32_t block, uint32_t flaws)
 {
     blocks_note_damage(core, block, flaws);
     core->blocks[block].worn = true;
+}
+
+void blocks_note_correction(struct core *core, uint32_t block)
+{
+    if (core->blocks[block].corrections++ == 0)
+        core_report(core, LOG_NOTICE, "a flipped bit in erase block %u was corrected", block);
+    core->blocks[block].worn = true;
+    core->totals.corrections++;
+}
+
+void blocks_note_superseded(struct core *core, uint32_t block)
+{
+    core->blocks[block].superseded = core->blocks[block].worn = core->totals.has_flaws = true;
 }
 
 void blocks_set_kept(struct core *core, uint32_t block, bool kept)

@@ -46,6 +46,10 @@ void blocks_note_damage(struct core *core, uint32_t block, uint32_t flaws);
 /* The same for damage that is new since the start. The block is scrubbed while RAM still knows what it held.
  */
 void blocks_note_decay(struct core *core, uint32_t block, uint32_t flaws);
+/* A flipped bit was put right in reading. That is no damage yet, but the block is scrubbed. */
+void blocks_note_correction(struct core *core, uint32_t block);
+/* Like a flawed block, it must leave the log before the next write. */
+void blocks_note_superseded(struct core *core, uint32_t block);
 /* Whether a free block is erased last, for the sake of whoever wants to inspect it. */
 void blocks_set_kept(struct core *core, uint32_t block, bool kept);
 void blocks_set_lost(struct core *core, uint32_t count);

@@ -8,6 +8,7 @@
 /* For all of a manifest but its lists: the revision, the fields, and what the lists may overrun their budget
  * by. */
 #define MANIFEST_FIELDS_ROOM 38U
+#define SMALL_UNIT 64U
 
 void core_report(const struct core *core, int priority, const char *format, ...)
 {
@@ -48,9 +49,10 @@ void core_set_unit(struct core *core, uint32_t unit)
     layout->list_budget = CLAMP(layout->block_size / 128, 64U, 1024U);
     layout->manifest_room =
         record_length(&core->codec, &manifest) + MANIFEST_FIELDS_ROOM + layout->list_budget;
+    layout->mark_room = round_up(record_length(&core->codec, &mark), unit);
+    layout->closing_room = unit <= SMALL_UNIT ? layout->mark_room : 0;
     /* A rewritten block needs its header, its manifest, and a write unit for the commit that confirms it. */
-    layout->fill_limit = layout->block_size - HEADER_SIZE - layout->manifest_room -
-                         round_up(record_length(&core->codec, &mark), unit);
+    layout->fill_limit = layout->block_size - HEADER_SIZE - layout->manifest_room - layout->mark_room;
     core->codec.loose_bits = unit == 1 && !core->codec.cipher;
 }
 

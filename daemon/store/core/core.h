@@ -40,9 +40,11 @@ struct block {
     uint32_t erase_count;
     uint32_t link;
     uint32_t flaws;
+    uint32_t corrections;
     uint8_t state;   /* enum block_state */
     uint8_t content; /* enum block_content */
     uint8_t role;    /* enum block_role */
+    bool superseded; /* a later block has a damaged version of an entry that lives here */
     bool headless;   /* its sequence was recovered from its records */
     bool damaged;    /* so it is erased last, for the sake of whoever wants to inspect it */
     bool worn;       /* its reads need much correction, or have begun to fail */
@@ -57,7 +59,8 @@ struct block_totals {
     uint32_t bad;
     uint32_t lost; /* found missing, cut short or overwritten at start */
     uint32_t scrubbed;
-    bool all_blank; /* every byte was blank at start */
+    uint64_t corrections; /* since the start */
+    bool all_blank;       /* every byte was blank at start */
     bool has_held;
     bool has_suspects;
     bool has_flaws; /* that the start found, in blocks that are still in the log */
@@ -71,7 +74,18 @@ struct layout {
     uint32_t record_max;
     uint32_t list_budget;   /* for a manifest's lists of blocks */
     uint32_t manifest_room; /* kept free in a block until it has a manifest */
+    uint32_t mark_room;     /* what a commit of one mark takes */
+    uint32_t closing_room;  /* kept free for a closing mark, unless that would waste a page */
     uint32_t fill_limit;    /* the most `fill`, such that any block can be rewritten into one other */
+};
+
+/* Stands from the finding of damage until a purge. */
+struct alarm {
+    bool raised;
+    /* A record whose key is lost may have replaced or deleted any entry up to this version. 0 if there is
+     * none. */
+    uint64_t horizon;
+    uint32_t changes;
 };
 
 struct io {
@@ -91,6 +105,9 @@ struct core {
     /* Written by blocks.c */
     struct block *blocks;
     struct block_totals totals;
+
+    /* Written by alarm.c */
+    struct alarm alarm;
 
     /* Written by io.c */
     struct io io;
@@ -116,6 +133,11 @@ static inline uint32_t block_of(const struct core *core, uint32_t location)
 static inline uint32_t location_of(const struct core *core, uint32_t block, uint32_t offset)
 {
     return block * core->layout.block_size + offset;
+}
+
+static inline bool core_can_program_twice(const struct core *core)
+{
+    return core->layout.unit == 1 && core->flash->geometry.bit_writable;
 }
 
 #define core_fail(core, code, ...) fail(&(core)->error.why, code, __VA_ARGS__)

@@ -4,7 +4,6 @@
 
 #define SCRATCH_SIZE FLASH_PAGE_SIZE_MAX
 #define READ_ATTEMPTS 4
-#define ECC_STEP 512U
 
 static int read_with_retries(struct core *core, uint32_t block, uint32_t offset, uint8_t *data, uint32_t size)
 {
@@ -27,19 +26,22 @@ int io_read(struct core *core, uint32_t block, uint32_t offset, uint8_t *data, u
                      strerror(-result));
 }
 
+uint32_t io_count_clear_bits(const uint8_t *data, uint32_t size, uint32_t enough)
+{
+    uint32_t count = 0;
+    if (size == 0 || (data[0] == 0xFF && memcmp(data, data + 1, size - 1) == 0))
+        return 0;
+    for (uint32_t i = 0; i < size && count <= enough; i++)
+        count += (uint32_t)__builtin_popcount(data[i] ^ 0xFFU);
+    return count;
+}
+
 bool io_is_blank(const struct core *core, const uint8_t *data, uint32_t size)
 {
-    int allowed = core->flash->geometry.nand ? ERASED_FLIPS_MAX : 0;
-    for (uint32_t start = 0; start < size; start += ECC_STEP) {
-        uint32_t step = MIN(ECC_STEP, size - start);
-        if (data[start] == 0xFF && memcmp(data + start, data + start + 1, step - 1) == 0)
-            continue;
-        int flips = 0;
-        for (uint32_t i = 0; i < step && flips <= allowed; i++)
-            flips += __builtin_popcount(data[start + i] ^ 0xFFU);
-        if (flips > allowed)
+    uint32_t allowed = core->flash->geometry.nand ? ERASED_FLIPS_MAX : 0;
+    for (uint32_t start = 0; start < size; start += SECTOR_SIZE)
+        if (io_count_clear_bits(data + start, MIN(SECTOR_SIZE, size - start), allowed) > allowed)
             return false;
-    }
     return true;
 }
 
@@ -88,7 +90,7 @@ int io_program(struct core *core, uint32_t block, uint32_t offset, const uint8_t
     }
     if (!right)
         return blame(core, block, "program", status, changed);
-    core->io.answers = true;
+    core->io.answers |= changed;
     return 0;
 }
 

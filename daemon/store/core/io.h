@@ -3,13 +3,17 @@
 
 #include "store/core/core.h"
 
-/* In 512 bytes: as many as common ECC corrects. The shortest record has far more bits clear. */
+/* What ECC commonly covers, and the least that flash commonly loses at once. */
+#define SECTOR_SIZE 512U
+/* In a sector: as many as common ECC corrects. The shortest record has far more bits clear. */
 #define ERASED_FLIPS_MAX 8
 
 /* Succeeds even where ECC gave up, since the checksums judge the bytes. -EIO if there are no bytes at all. */
 int io_read(struct core *core, uint32_t block, uint32_t offset, uint8_t *data, uint32_t size);
 /* On NAND, a few flipped bits do not count. */
 bool io_is_blank(const struct core *core, const uint8_t *data, uint32_t size);
+/* Stops counting once it is past `enough`. */
+uint32_t io_count_clear_bits(const uint8_t *data, uint32_t size, uint32_t enough);
 /* Whether the block is blank from `offset` on. */
 bool io_reads_blank(struct core *core, uint32_t block, uint32_t offset);
 

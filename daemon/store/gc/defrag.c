@@ -9,6 +9,7 @@
 
 /* Three laps at two steps a block. By the end of the second, every block is packed. */
 #define STEPS_PER_BLOCK 6U
+#define STEPS_KEEPING_COPIES 2U
 #define WORTHWHILE_SHARE 16U
 #define STRAY_SHARE 8U
 #define GAIN_MIN 16U
@@ -40,13 +41,12 @@ static struct victims with_empty_blocks(struct store *store, uint32_t victim)
  */
 static int fill_head(struct store *store, uint32_t victim, uint32_t budget)
 {
-    uint64_t from = 0;
-    int result = relocate_block(store, victim, &from, &budget);
+    int result = relocate_block(store, victim, &budget);
     if (result < 0)
         return result;
 
     struct victims victims = with_empty_blocks(store, victim);
-    if (from != UINT64_MAX || log_spare(&store->log, 0, &victims) < 0)
+    if (result > 0 || log_spare(&store->log, 0, &victims) < 0)
         victims.count = 0;
     if (store->log.records > 0 || victims.count > 0)
         return defrag_end_commit(store, &victims);
@@ -57,16 +57,18 @@ static int fill_head(struct store *store, uint32_t victim, uint32_t budget)
 static int begin_rewrite(struct store *store, uint32_t victim, bool cold)
 {
     int result = log_open_rewrite(&store->log, cold);
-    return result < 0 ? result : relocate_block(store, victim, &(uint64_t){0}, &(uint32_t){UINT32_MAX});
+    return result < 0 ? result : relocate_block(store, victim, &(uint32_t){UINT32_MAX});
 }
 
 static int end_rewrite(struct store *store, uint32_t victim)
 {
     struct victims victims = with_empty_blocks(store, victim);
-    return defrag_end_commit(store, &victims);
+    /* The new manifest may hide the damage, so the alarm takes its place in the same commit. */
+    int result = relocate_alarm(store, log_spare_at_most(&store->log, &victims));
+    return result < 0 ? result : defrag_end_commit(store, &victims);
 }
 
-static int rewrite(struct store *store, uint32_t victim)
+int defrag_rewrite(struct store *store, uint32_t victim)
 {
     int result = begin_rewrite(store, victim, false);
     return result < 0 ? result : end_rewrite(store, victim);
@@ -81,7 +83,7 @@ int defrag_collect(struct store *store, uint32_t victim)
         if (result < 0 || block->state != BLOCK_MEMBER || (had_records && store->catalog.live[victim] == 0))
             return result;
     }
-    return rewrite(store, victim);
+    return defrag_rewrite(store, victim);
 }
 
 /* A worn block rests only if it is full of data that stays put, so cold strays from elsewhere fill it up. */
@@ -95,7 +97,7 @@ static int gather_strays(struct store *store, uint32_t victim, uint32_t room_to_
             victim_gain(store, source) < store->core.layout.fill_limit / STRAY_SHARE)
             continue;
         from = 0;
-        int result = relocate_block(store, source, &from, &budget);
+        int result = relocate_some(store, source, &from, &budget);
         if (result < 0)
             return result;
     }
@@ -124,7 +126,7 @@ int defrag_set_apart(struct store *store, uint32_t victim)
     int result = defrag_level(store, victim, 0);
     bool left_behind = store_head(store) != head && store->core.blocks[head].state == BLOCK_MEMBER;
     if (result == 0 && left_behind)
-        result = rewrite(store, head);
+        result = defrag_rewrite(store, head);
     return result < 0 ? result : log_confirm(&store->log);
 }
 
@@ -154,13 +156,14 @@ static uint32_t victim_of_need(const struct store *store, uint32_t needed, uint6
     return victim;
 }
 
-int defrag_make_room(struct store *store, const uint16_t *lengths, size_t count)
+/* Returns 1 if it does not succeed within so many steps for each block. */
+static int collect_until_room(struct store *store, const uint16_t *lengths, size_t count, uint32_t steps)
 {
     uint64_t outset = store->core.blocks[store_head(store)].sequence;
     uint32_t wanted = victim_free_blocks_wanted(store);
     uint32_t worthwhile = store->core.layout.fill_limit / WORTHWHILE_SHARE;
 
-    for (uint32_t step = 0; step < STEPS_PER_BLOCK * store->core.layout.block_count; step++) {
+    for (uint32_t step = 0; step < steps * store->core.layout.block_count; step++) {
         uint32_t needed = log_blocks_needed(&store->log, lengths, count);
         uint32_t free = free_blocks_count(&store->core, needed + wanted);
         uint32_t victim = victim_of_long_lists(store, false);
@@ -177,32 +180,38 @@ int defrag_make_room(struct store *store, const uint16_t *lengths, size_t count)
         if (result < 0)
             return result;
     }
-    return ERROR_NO_BLOCK;
+    return 1;
+}
+
+int defrag_make_room(struct store *store, const uint16_t *lengths, size_t count)
+{
+    /* Keeping copies apart leaves gaps, so the capacity holds only without them. */
+    if (store->catalog.immortals > 0 && copies_are_kept(&store->catalog)) {
+        int result = collect_until_room(store, lengths, count, STEPS_KEEPING_COPIES);
+        if (result <= 0)
+            return result;
+        copies_give_way(&store->catalog, 0);
+        store->duplication.crowded_above = store->catalog.usage.bytes;
+    }
+    int result = collect_until_room(store, lengths, count, STEPS_PER_BLOCK);
+    return result > 0 ? ERROR_NO_BLOCK : result;
 }
 
 static bool is_worth_a_lap(const struct store *store, uint32_t block)
 {
-    if (block == store_head(store))
+    if (block == store_head(store) || copies_pair_with_head(&store->catalog, block))
         return store->members.extents[block].fill > store->catalog.live[block];
     return victim_gain(store, block) >= store->core.layout.fill_limit / WORTHWHILE_SHARE;
 }
 
-int defrag_lap(struct store *store, bool all)
+int defrag_lap_step(struct store *store, bool all, uint64_t outset)
 {
-    uint64_t outset = store->core.blocks[store_head(store)].sequence;
-    uint32_t position = 0;
-    while (position < store->members.count &&
-           store->core.blocks[store->members.at[position]].sequence <= outset) {
-        uint32_t victim = store->members.at[position];
-        if (!all && !is_worth_a_lap(store, victim)) {
-            position++;
+    for (uint32_t i = 0; i < store->members.count && members_sequence(&store->members, i) <= outset; i++) {
+        uint32_t victim = store->members.at[i];
+        if (!all && !is_worth_a_lap(store, victim))
             continue;
-        }
         uint32_t crowding = victim_of_long_lists(store, false);
-        int result = defrag_collect(store, crowding == NO_BLOCK || all ? victim : crowding);
-        if (result < 0)
-            return result;
-        position = 0;
+        return defrag_collect(store, crowding == NO_BLOCK || all ? victim : crowding) ?: 1;
     }
     return log_confirm(&store->log);
 }

@@ -7,19 +7,13 @@
 #define SEPARATION_BUDGET (PIGGYBACK_NEW_ITEMS_MAX * 8U)
 #define CARRY_UNIT_MIN 128U
 
-/* Changes whenever two records of a namespace may have come to lie together, or can be parted. */
-static uint64_t names_stamp(const struct store *store)
-{
-    return store->core.totals.next_sequence + store->catalog.names_written;
-}
-
 /* Which of a namespace's two records to write again, so that no one fault can take both; or NAMESPACE_COPIES.
  */
 static uint32_t exposed_copy(const struct store *store, const struct ns *ns)
 {
     uint32_t locations[NAMESPACE_COPIES];
     for (uint32_t copy = 0; copy < NAMESPACE_COPIES; copy++) {
-        const struct item *item = index_find(&store->catalog.index, identity_of_namespace(ns->id, copy));
+        const struct item *item = names_find_record(&store->catalog, ns, copy);
         if (!item)
             return copy;
         locations[copy] = item->location;
@@ -30,15 +24,25 @@ static uint32_t exposed_copy(const struct store *store, const struct ns *ns)
     return locations[0] / apart == locations[1] / apart ? 1 : NAMESPACE_COPIES;
 }
 
+/* Two records that lie together can be parted once the head has moved on, or on NAND once the page has. */
 static int separate_namespaces(struct store *store, uint32_t budget)
 {
-    NAMESPACES_FOR_EACH (&store->catalog.namespaces, ns) {
-        uint32_t copy = ns->durable ? exposed_copy(store, ns) : NAMESPACE_COPIES;
+    struct piggyback *piggyback = &store->piggyback;
+    const struct catalog *catalog = &store->catalog;
+    if (piggyback->separating_for != head_sequence(store))
+        piggyback->next_to_separate = 1;
+    else if (piggyback->names_seen != catalog->names_written)
+        piggyback->next_to_separate = MIN(piggyback->next_to_separate, catalog->last_named);
+    piggyback->separating_for = head_sequence(store);
+    piggyback->names_seen = catalog->names_written;
+
+    for (; piggyback->next_to_separate <= catalog->namespaces.highest; piggyback->next_to_separate++) {
+        const struct ns *ns = namespaces_get(&catalog->namespaces, piggyback->next_to_separate);
+        uint32_t copy = ns && ns->durable ? exposed_copy(store, ns) : NAMESPACE_COPIES;
         int result = copy < NAMESPACE_COPIES ? relocate_namespace(store, ns, copy, &budget) : 0;
         if (result != 0)
             return MIN(result, 0);
     }
-    store->piggyback.separated_at = names_stamp(store);
     return 0;
 }
 
@@ -58,7 +62,7 @@ static int carry_in_padding(struct store *store, uint32_t budget)
         return 0;
 
     uint32_t before = budget;
-    int result = relocate_block(store, piggyback->carry_block, &piggyback->carry_version, &budget);
+    int result = relocate_some(store, piggyback->carry_block, &piggyback->carry_version, &budget);
     /* A record too large for any padding must not hold up the others. */
     if (budget == before && budget > store->core.layout.unit / 2 && piggyback->carry_version != UINT64_MAX)
         piggyback->carry_version++;
@@ -76,12 +80,10 @@ int piggyback_begin_commit(struct store *store, uint64_t bytes, struct victims *
         victims->count = 0;
 
     uint32_t spare = (uint32_t)log_spare(&store->log, bytes, victims);
-    if (store->piggyback.separated_at != names_stamp(store)) {
-        int result = separate_namespaces(store, MIN(spare, SEPARATION_BUDGET));
-        /* Carrying too could copy one record twice. */
-        if (result < 0 || store->log.records > 0)
-            return result;
-    }
+    int result = separate_namespaces(store, MIN(spare, SEPARATION_BUDGET));
+    /* Carrying too could copy one record twice. */
+    if (result < 0 || store->log.records > 0)
+        return result;
     if (store->core.layout.unit < CARRY_UNIT_MIN)
         return 0;
     uint32_t padding = log_padding(&store->log, (uint32_t)bytes, victims);

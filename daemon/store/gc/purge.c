@@ -1,24 +1,27 @@
 #include "store/gc/purge.h"
 
 #include "store/catalog/catalog.h"
+#include "store/core/alarm.h"
 #include "store/core/blocks.h"
 #include "store/gc/defrag.h"
+#include "store/gc/duplicate.h"
 #include "store/log/free_blocks.h"
 #include "store/log/log.h"
+#include "store/log/scan.h"
 #include "store/read/read.h"
 
 void purge_forget_handles(struct store *store)
 {
     NAMESPACES_FOR_EACH (&store->catalog.namespaces, ns)
-        catalog_set_last_handle(&store->catalog, ns, 0);
+        names_set_last_handle(&store->catalog, ns, 0);
     INDEX_FOR_EACH (&store->catalog.index, item) {
         struct store_entry entry;
         if (!item_is_entry(item) || read_entry(store, item, false, &entry) < 0)
             continue;
         struct ns *ns = namespaces_get(&store->catalog.namespaces, item->ns);
-        catalog_set_last_handle(&store->catalog, ns, MAX(ns->last_handle, entry.key.handle));
+        names_set_last_handle(&store->catalog, ns, MAX(ns->last_handle, entry.key.handle));
     }
-    catalog_prune_namespaces(&store->catalog);
+    names_prune(&store->catalog);
 }
 
 static bool log_holds_dead_bytes(const struct store *store)
@@ -35,31 +38,113 @@ static bool log_holds_dead_bytes(const struct store *store)
 /* Until a manifest says otherwise, every start takes the purge up again. */
 static int record_end_of_reset(struct store *store)
 {
-    log_set_flag(&store->log, MANIFEST_RESETTING, false);
+    log_set_flags(&store->log, MANIFEST_RESETTING, 0);
     log_want_manifest(&store->log);
-    int result = log_mark(&store->log, MARK_CONFIRM);
+    int result = log_mark(&store->log);
     if (result == 0 && store->log.manifest_due) {
         result = defrag_collect(store, store_head(store));
         if (result == 0)
             result = log_confirm(&store->log);
     }
-    log_set_flag(&store->log, MANIFEST_RESETTING, result < 0);
+    if (result < 0)
+        log_set_flags(&store->log, MANIFEST_RESETTING, MANIFEST_RESETTING);
     return result;
 }
 
-int purge_flash(struct store *store)
+void purge_begin(struct store *store)
 {
-    int result = log_holds_dead_bytes(store) ? defrag_lap(store, true) : 0;
+    store->purge = (struct purge){.phase = PURGE_CATCH_UP};
+}
+
+void purge_give_up(struct store *store)
+{
+    store->purge.phase = PURGE_NONE;
+}
+
+bool purge_is_due(const struct store *store)
+{
+    return store->purge.phase != PURGE_NONE || log_is_resetting(&store->log);
+}
+
+/* A second copy that lags holds an old value. It is replaced before it goes, so its entry never has just one.
+ */
+static int catch_up(struct store *store)
+{
+    struct catalog *catalog = &store->catalog;
+    int result =
+        store->purge.cursor++ < 2 * store->core.layout.block_count ? duplicate_step(store, DUPLICATE_ALL) : 0;
+    if (result != 0)
+        return result;
+    struct item *alarm = index_find(&catalog->index, identity_of_alarm());
+    if (alarm)
+        catalog_remove(catalog, alarm);
+    alarm_clear(&store->core.alarm);
+    blocks_set_lost(&store->core, 0);
+    copies_drop_lagging(catalog);
+    names_drop_vacated(catalog);
+    store->purge =
+        (struct purge){.phase = PURGE_LAP, .outset = log_holds_dead_bytes(store) ? head_sequence(store) : 0};
+    return 1;
+}
+
+static int go_round(struct store *store)
+{
+    int result = defrag_lap_step(store, true, store->purge.outset);
     /* A block that the last commit retired is free only after one more. */
     if (result == 0 && store->core.totals.has_held)
-        result = log_mark(&store->log, MARK_CONFIRM);
+        result = log_mark(&store->log);
     if (result == 0 && store->core.totals.has_held)
         result = defrag_collect(store, store_head(store));
     if (result == 0)
         result = log_confirm(&store->log);
     if (result == 0)
-        result = free_blocks_wipe(&store->core, WIPE_ALL);
-    if (result == 0)
-        blocks_set_lost(&store->core, 0);
-    return result == 0 && log_is_resetting(&store->log) ? record_end_of_reset(store) : result;
+        store->purge.phase = PURGE_WIPE;
+    return result ?: 1;
+}
+
+static int wipe(struct store *store)
+{
+    if (store->purge.cursor < store->core.layout.block_count)
+        return free_blocks_wipe_one(&store->core, store->purge.cursor++, WIPE_ALL) ?: 1;
+    store->purge.phase = PURGE_NONE;
+    return log_is_resetting(&store->log) ? record_end_of_reset(store) : 0;
+}
+
+int purge_step(struct store *store)
+{
+    if (store->purge.phase == PURGE_NONE)
+        purge_begin(store);
+    int result = store->purge.phase == PURGE_CATCH_UP ? catch_up(store)
+                 : store->purge.phase == PURGE_LAP    ? go_round(store)
+                                                      : wipe(store);
+    if (result < 0)
+        purge_begin(store);
+    return result;
+}
+
+static bool holds_records(struct scan *scan, uint32_t block)
+{
+    uint64_t sequence;
+    scan_open(scan, block);
+    return scan_recover_sequence(scan, scan->core->totals.next_sequence, &sequence);
+}
+
+int purge_retired_blocks(struct store *store)
+{
+    struct core *core = &store->core;
+    SCAN_CLEANUP struct scan scan = {0};
+    for (uint32_t i = 0; i < core->layout.block_count; i++) {
+        if (!core->blocks[i].unmarked)
+            continue;
+        if (!scan.bytes && scan_init(&scan, core) < 0)
+            return -ENOMEM;
+        if (holds_records(&scan, i))
+            (void)flash_erase(core->flash, i);
+        if (holds_records(&scan, i))
+            return core_fail(core, -EIO,
+                             "erase block %u is retired and cannot be erased, so old entries can still be "
+                             "read from it; if it is write-protected, unlock it and try again",
+                             i);
+    }
+    return 0;
 }

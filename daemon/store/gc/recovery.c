@@ -1,5 +1,6 @@
 #include "store/gc/recovery.h"
 
+#include "store/core/alarm.h"
 #include "store/core/blocks.h"
 #include "store/core/io.h"
 #include "store/gc/defrag.h"
@@ -8,6 +9,7 @@
 #include "store/gc/setup.h"
 #include "store/log/free_blocks.h"
 #include "store/log/log.h"
+#include "store/read/read.h"
 
 #define ATTEMPTS_PER_BLOCK 3U
 
@@ -27,7 +29,8 @@ static int recover(struct store *store)
 static int retire_flawed_blocks(struct store *store)
 {
     for (uint32_t i = 0; i < store->members.count;) {
-        if (store->core.blocks[store->members.at[i]].flaws == 0) {
+        const struct block *block = &store->core.blocks[store->members.at[i]];
+        if (block->flaws == 0 && !block->superseded) {
             i++;
             continue;
         }
@@ -40,16 +43,57 @@ static int retire_flawed_blocks(struct store *store)
     return 0;
 }
 
-static int try_once(struct store *store, log_work *work, void *argument)
+int recovery_fall_back(struct store *store)
 {
-    int result = store->log.writable ? 0 : recover(store);
+    struct catalog *catalog = &store->catalog;
+    /* Falling back removes copies, but moves none. */
+    INDEX_FOR_EACH (&catalog->copies, copy) {
+        struct item *item = index_find(&catalog->index, copy->identity);
+        struct store_entry entry;
+        if (!item || item->version == copy->version || read_entry(store, item, true, &entry) < 0 ||
+            !entry.damaged)
+            continue;
+        uint32_t block = item_block(catalog, copy);
+        uint64_t version = copy->version;
+        int result = catalog_fall_back(catalog, copy->identity);
+        if (result < 0)
+            return result;
+        alarm_raise(&store->core.alarm, version);
+        blocks_note_superseded(&store->core, block);
+    }
+    read_forget(store);
+    store->fallen_back_at = store->core.alarm.changes;
+    return 0;
+}
+
+static int record_alarm_now(struct store *store)
+{
+    int result = relocate_alarm(store, log_room(&store->log));
+    return result > 0 ? defrag_collect(store, store_head(store)) : result ?: defrag_end_commit(store, &(struct victims){0});
+}
+
+static int prepare(struct store *store)
+{
+    int result = store->fallen_back_at != store->core.alarm.changes ? recovery_fall_back(store) : 0;
+    if (result == 0)
+        result = log_reopen(&store->log);
+    if (result == 0 && !store->log.writable)
+        result = recover(store);
     /* A torn header may read as valid on another start, and claim to be the newest. */
     if (result == 0 && store->log.unsettled)
         result = free_blocks_wipe(&store->core, WIPE_TORN);
+    if (result == 0 && catalog_alarm_is_due(&store->catalog))
+        result = record_alarm_now(store);
     if (result == 0 && store->core.totals.has_flaws)
         result = retire_flawed_blocks(store);
-    if (result == 0 && log_is_resetting(&store->log))
-        result = purge_flash(store);
+    return result;
+}
+
+static int try_once(struct store *store, log_work *work, void *argument)
+{
+    int result = prepare(store);
+    while (result >= 0 && work != recovery_purge_step && purge_is_due(store))
+        result = purge_step(store);
     if (result == 0 && work)
         result = work(store, argument);
     if (result < 0) {
@@ -57,6 +101,12 @@ static int try_once(struct store *store, log_work *work, void *argument)
         relocate_discard(store);
     }
     return result;
+}
+
+int recovery_purge_step(struct store *store, void *unused)
+{
+    (void)unused;
+    return purge_step(store);
 }
 
 /* A suspect that was the head can be tested only once its retirement is confirmed. */
@@ -103,7 +153,7 @@ int recovery_run(struct store *store, log_work *work, void *argument)
 static int write_closing_mark(struct store *store, void *unused)
 {
     (void)unused;
-    return log_mark(&store->log, MARK_CLOSED);
+    return log_close(&store->log, true);
 }
 
 int recovery_settle(struct store *store)

@@ -40,7 +40,10 @@ uint32_t victim_most_gainful(const struct store *store, uint32_t gain, uint64_t 
     uint32_t ceiling = blocks_wear_ceiling(&store->core);
     for (uint32_t i = 0; i < store->members.count && member(store, i)->sequence <= newest; i++) {
         uint32_t score = victim_gain(store, store->members.at[i]);
-        if (score < gain || (!take_empty && store->catalog.live[store->members.at[i]] == 0))
+        if (score < gain ||
+            (copies_pair_with_head(&store->catalog, store->members.at[i]) &&
+             store->catalog.live[store->members.at[i]] > 0) ||
+            (!take_empty && store->catalog.live[store->members.at[i]] == 0))
             continue;
         if (would_crowd_manifest(store, i))
             score /= 2;

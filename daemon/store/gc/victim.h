@@ -5,7 +5,8 @@
 
 /* The bytes that collecting a block would gain. */
 uint32_t victim_gain(const struct store *store, uint32_t block);
-/* The block that gains most and at least `gain`, among those up to sequence `newest`. */
+/* The block that gains most and at least `gain`, among those up to sequence `newest` that can be emptied into
+ * the head. */
 uint32_t victim_most_gainful(const struct store *store, uint32_t gain, uint64_t newest, bool take_empty);
 /* While the log is much longer than what lives in it: a block that is cheap to drop. Start-up reads the log.
  */

@@ -101,18 +101,21 @@ static bool needs_wiping(struct core *core, uint32_t block, enum wipe wipe)
     return state->content != CONTENT_ERASED;
 }
 
+int free_blocks_wipe_one(struct core *core, uint32_t block, enum wipe wipe)
+{
+    const struct block *state = &core->blocks[block];
+    if (state->state != BLOCK_FREE || !needs_wiping(core, block, wipe))
+        return 0;
+    /* A suspect has to be judged first: it may be protected, and then its bytes cannot be wiped. */
+    return state->suspect || state->protected ? ERROR_NO_BLOCK : free_blocks_clean(core, block);
+}
+
 int free_blocks_wipe(struct core *core, enum wipe wipe)
 {
-    for (uint32_t i = 0; i < core->layout.block_count; i++) {
-        const struct block *block = &core->blocks[i];
-        if (block->state != BLOCK_FREE || !needs_wiping(core, i, wipe))
-            continue;
-        /* A suspect has to be judged first: it may be protected, and then its bytes cannot be wiped. */
-        int result = block->suspect || block->protected ? ERROR_NO_BLOCK : free_blocks_clean(core, i);
-        if (result < 0)
-            return result;
-    }
-    return 0;
+    int result = 0;
+    for (uint32_t i = 0; i < core->layout.block_count && result == 0; i++)
+        result = free_blocks_wipe_one(core, i, wipe);
+    return result;
 }
 
 /* One failure may have been a glitch, or protection that has since been lifted. A second is final. */

@@ -22,5 +22,6 @@ int free_blocks_obtain(struct core *core, bool cold, uint32_t *block);
 int free_blocks_clean(struct core *core, uint32_t block);
 /* Cleans the free blocks that are of the kind. */
 int free_blocks_wipe(struct core *core, enum wipe wipe);
+int free_blocks_wipe_one(struct core *core, uint32_t block, enum wipe wipe);
 /* Tests each free suspect, and retires it for good or frees it. Returns how many it did either with. */
 uint32_t free_blocks_judge_suspects(struct core *core);

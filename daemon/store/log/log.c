@@ -5,6 +5,7 @@
 #include "store/log/free_blocks.h"
 
 #define PROGRAM_SIZE 4096U
+#define SECTOR_TAIL 16U
 
 static const struct victims no_victims;
 
@@ -14,6 +15,7 @@ int log_prepare(struct log *log, struct members *members)
     *log = (struct log){.core = core,
                         .members = members,
                         .manifest_body = malloc(core->codec.chunk_size),
+                        .flags = MANIFEST_ORDERLY,
                         .committed.head = NO_BLOCK};
     return log->manifest_body ? 0 : core_out_of_memory(core);
 }
@@ -34,7 +36,10 @@ void log_adopt(struct log *log, const struct log_tail *tail)
 {
     log->doubt = tail->doubt;
     log->revision = tail->revision;
-    log->flags = tail->flags;
+    log->link = tail->link;
+    log->flags = tail->flags | MANIFEST_ORDERLY;
+    log->found_orderly = tail->flags & MANIFEST_ORDERLY;
+    log->resumable = tail->resumable;
     log->unsettled = tail->unsettled;
     if (log->members->count == 0)
         return;
@@ -42,9 +47,9 @@ void log_adopt(struct log *log, const struct log_tail *tail)
     note_committed(log);
 }
 
-void log_set_flag(struct log *log, uint8_t flag, bool set)
+void log_set_flags(struct log *log, uint8_t mask, uint8_t flags)
 {
-    log->flags = set ? log->flags | flag : log->flags & (uint8_t)~flag;
+    log->flags = (log->flags & (uint8_t)~mask) | flags;
 }
 
 void log_advance(struct log *log, uint64_t revisions)
@@ -59,7 +64,7 @@ void log_want_manifest(struct log *log)
 
 void log_distrust_head(struct log *log)
 {
-    log->writable = false;
+    log->writable = log->resumable = false;
 }
 
 static uint32_t position(const struct log *log)
@@ -91,7 +96,8 @@ uint32_t log_room(const struct log *log)
 {
     if (!log->writable)
         return 0;
-    uint32_t reserved = log->has_manifest ? 0 : log->core->layout.manifest_room;
+    uint32_t reserved =
+        (log->has_manifest ? 0 : log->core->layout.manifest_room) + log->core->layout.closing_room;
     return (uint32_t)MIN(subtract_or_zero(bytes_left(log), reserved),
                          subtract_or_zero(log->core->layout.fill_limit,
                                           log->members->extents[members_head(log->members)].fill));
@@ -105,6 +111,12 @@ int64_t log_spare(const struct log *log, uint64_t bytes, const struct victims *v
     if (victims->count > 0)
         room = MIN(room, (int64_t)bytes_left(log) - manifest_length(log, victims));
     return room - (int64_t)bytes;
+}
+
+uint32_t log_spare_at_most(const struct log *log, const struct victims *victims)
+{
+    return (uint32_t)subtract_or_zero(bytes_left(log),
+                                      manifest_length(log, victims) + log->core->layout.mark_room);
 }
 
 uint32_t log_padding(const struct log *log, uint32_t bytes, const struct victims *victims)
@@ -140,14 +152,26 @@ static void seal_draft(struct log *log, bool last)
     log->draft.length = 0;
 }
 
+uint32_t log_program_end(const struct core *core, uint32_t offset)
+{
+    uint32_t tail = MAX(SECTOR_TAIL, core->layout.unit);
+    if (core->flash->geometry.nand || tail >= SECTOR_SIZE || SECTOR_SIZE % core->layout.unit != 0)
+        return core->layout.block_size;
+    return MIN(round_up(offset + tail + 1, SECTOR_SIZE) - tail, core->layout.block_size);
+}
+
 static int program_buffer(struct log *log, uint32_t size)
 {
     if (size == 0)
         return 0;
     log->touched = true;
-    int result = io_program(log->core, members_head(log->members), log->start, log->core->buffer, size, NULL);
-    if (result < 0)
-        return result;
+    for (uint32_t done = 0, part; done < size; done += part) {
+        part = MIN(size - done, log_program_end(log->core, log->start + done) - log->start - done);
+        int result = io_program(log->core, members_head(log->members), log->start + done,
+                                log->core->buffer + done, part, NULL);
+        if (result < 0)
+            return result;
+    }
     log->start += size;
     log->buffered -= size;
     memmove(log->core->buffer, log->core->buffer + size, log->buffered);
@@ -182,6 +206,8 @@ static int append(struct log *log, const struct record *record)
         if (result < 0)
             return result;
     }
+    if (log->records == 0)
+        members_note_boundary(log->members, members_head(log->members), position(log));
     log->draft = record_draft(&log->core->codec, record, log->core->buffer + log->buffered);
     log->buffered += log->draft.length;
     log->records++;
@@ -207,6 +233,9 @@ static int finish_commit(struct log *log)
     if (result < 0)
         return result;
 
+    const struct extent *head = &log->members->extents[members_head(log->members)];
+    if (head->safe_end > 0)
+        members_note_boundary(log->members, members_head(log->members), head->end);
     note_committed(log);
     free(log->doubt.bytes);
     log->doubt.bytes = NULL;
@@ -215,32 +244,83 @@ static int finish_commit(struct log *log)
     if (!log->rewriting)
         log->unsettled = false;
     log->records = 0;
-    log->touched = log->rewriting = log->closed = false;
+    log->touched = log->rewriting = log->closed = log->resumable = false;
     return 0;
 }
 
-int log_mark(struct log *log, uint64_t mark)
+static int commit_mark(struct log *log, uint64_t mark)
 {
-    struct record record = {.kind = RECORD_MARK, .version = mark};
-    uint32_t length = record_length(&log->core->codec, &record);
-    if (!log->writable || length > bytes_left(log))
-        return 0;
-
-    int result = 0;
-    if ((log->manifest_due || mark == MARK_CLOSED) &&
-        length + manifest_length(log, &no_victims) <= bytes_left(log))
-        result = append_manifest(log, &no_victims);
-    if (result == 0)
-        result = append(log, &record);
+    int result = append(log, &(struct record){.kind = RECORD_MARK, .version = mark});
     if (result == 0)
         result = finish_commit(log);
     log->closed = result == 0 && mark == MARK_CLOSED;
     return result;
 }
 
+static bool can_mark(const struct log *log, uint32_t after_bytes)
+{
+    return log->writable &&
+           after_bytes + record_length(&log->core->codec, &(struct record){.kind = RECORD_MARK}) <=
+               bytes_left(log);
+}
+
+/* The closing mark may itself be weak. Programming the same bytes again finishes it. */
+static int resume(struct log *log)
+{
+    struct doubt *doubt = &log->doubt;
+    log->resumable = false;
+    int result =
+        io_program(log->core, members_head(log->members), doubt->start % log->core->layout.block_size,
+                   doubt->bytes, doubt->size, doubt->bytes);
+    if (result < 0)
+        return result;
+    members_trust_head(log->members);
+    log->start = log->committed.extent.end;
+    log->writable = log->closed = log->has_manifest = true;
+    build_manifest(log, &no_victims, NULL, &log->list_size);
+    return 0;
+}
+
+/* What follows a closing mark is always this mark, so a later start can program it over whatever a cut left.
+ */
+int log_reopen(struct log *log)
+{
+    int result = log->resumable ? resume(log) : 0;
+    if (result < 0 || !log->closed || !core_can_program_twice(log->core) || !can_mark(log, 0))
+        return result;
+    return commit_mark(log, MARK_CONFIRM);
+}
+
+int log_mark(struct log *log)
+{
+    if (!can_mark(log, 0))
+        return 0;
+    int result = log->manifest_due && can_mark(log, manifest_length(log, &no_victims))
+                     ? append_manifest(log, &no_victims)
+                     : 0;
+    return result < 0 ? result : commit_mark(log, MARK_CONFIRM);
+}
+
+int log_close(struct log *log, bool restate)
+{
+    if (log->closed || !can_mark(log, 0))
+        return 0;
+    int result = 0;
+    uint32_t manifest = manifest_length(log, &no_victims);
+    /* Where that costs little, the mark is a commit of its own, and vouches for the manifest too. */
+    bool apart = log->core->layout.closing_room > 0;
+    if ((log->manifest_due || restate || !apart) &&
+        can_mark(log, apart ? round_up(manifest, log->core->layout.unit) : manifest)) {
+        result = append_manifest(log, &no_victims);
+        if (result == 0 && apart)
+            result = finish_commit(log);
+    }
+    return result < 0 ? result : commit_mark(log, MARK_CLOSED);
+}
+
 int log_confirm(struct log *log)
 {
-    return log->confirm_due ? log_mark(log, MARK_CONFIRM) : 0;
+    return log->confirm_due ? log_mark(log) : 0;
 }
 
 static int leave_head(struct log *log)
@@ -268,6 +348,11 @@ static int open_block(struct log *log, enum block_role role, bool cold)
     log->rewriting = role == ROLE_REWRITE;
     log->touched = log->writable = true;
     return 0;
+}
+
+int log_open_block(struct log *log)
+{
+    return open_block(log, ROLE_LOG, false);
 }
 
 int log_open_rewrite(struct log *log, bool cold)
@@ -299,8 +384,7 @@ int log_end(struct log *log, const struct victims *victims)
         if (result < 0)
             return result;
     }
-    uint32_t confirmation = record_length(&log->core->codec, &(struct record){.kind = RECORD_MARK});
-    if (log->rewriting && bytes_left(log) < round_up(confirmation, log->core->layout.unit))
+    if (log->rewriting && bytes_left(log) < log->core->layout.mark_room)
         return ERROR_NO_BLOCK;
     return log->records > 0 ? finish_commit(log) : 0;
 }
@@ -319,6 +403,6 @@ void log_abort(struct log *log)
     if (log->committed.head != NO_BLOCK)
         members_restore_head(log->members, log->committed.extent);
     log->buffered = log->records = log->draft.length = 0;
-    log->touched = log->rewriting = log->writable = log->confirm_due = false;
+    log->touched = log->rewriting = log->writable = log->resumable = log->closed = log->confirm_due = false;
     log->unsettled = true;
 }

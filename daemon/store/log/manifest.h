@@ -7,6 +7,11 @@
 #define MANIFEST_VICTIMS_MAX 2U
 /* A factory reset has yet to erase the old bytes. */
 #define MANIFEST_RESETTING 1U
+/* The writer of this block keeps to log_program_end(), and follows each closing mark with the same bytes. */
+#define MANIFEST_ORDERLY 2U
+/* Two bits count the blocks that were opened early so that a second copy need not lag. */
+#define MANIFEST_HURRIES 12U
+#define MANIFEST_HURRY 4U
 
 /* The blocks that a commit retires. */
 struct victims {

@@ -36,6 +36,14 @@ uint32_t members_position(const struct members *members, uint32_t block)
     return seek(members, members->core->blocks[block].sequence);
 }
 
+bool members_include(const struct members *members, uint64_t lowest, uint64_t highest, uint32_t but)
+{
+    uint32_t position = seek(members, lowest);
+    if (position < members->count && members->at[position] == but)
+        position++;
+    return position < members->count && members_sequence(members, position) <= highest;
+}
+
 void members_add(struct members *members, uint32_t block)
 {
     uint32_t position = members_position(members, block);
@@ -60,6 +68,17 @@ void members_extend(struct members *members, uint32_t block, uint32_t end, uint3
         extent->sound_end = end;
     extent->end = end;
     extent->fill += fill;
+}
+
+void members_note_boundary(struct members *members, uint32_t block, uint32_t offset)
+{
+    members->extents[block].safe_end = offset;
+}
+
+void members_trust_head(struct members *members)
+{
+    struct extent *head = &members->extents[members_head(members)];
+    head->sound_end = head->end;
 }
 
 void members_note_flaw(struct members *members, uint32_t block, uint32_t offset)

@@ -6,6 +6,7 @@
 struct extent {
     uint32_t end;       /* of the block's last record */
     uint32_t sound_end; /* of the last record before any flaw, or any commit that is in doubt */
+    uint32_t safe_end;  /* a start keeps what lies before this even if every later block is gone */
     uint32_t fill;      /* bytes of the records that defrag may have to copy, live or not */
 };
 
@@ -31,11 +32,24 @@ static inline uint64_t members_sequence(const struct members *members, uint32_t 
 
 uint32_t members_position(const struct members *members, uint32_t block);
 
+/* Whether a member other than `but` has a sequence from `lowest` to `highest`. */
+bool members_include(const struct members *members, uint64_t lowest, uint64_t highest, uint32_t but);
+
+static inline bool members_is_safe(const struct members *members, uint32_t location)
+{
+    return location % members->core->layout.block_size <
+           members->extents[block_of(members->core, location)].safe_end;
+}
+
 /* In its place by sequence, without records. */
 void members_add(struct members *members, uint32_t block);
 void members_remove(struct members *members, uint32_t block);
 /* The block goes on up to `end`, with `fill` more bytes of content. */
 void members_extend(struct members *members, uint32_t block, uint32_t end, uint32_t fill, bool sound);
+/* A commit begins there, or one that began in this block ends there. */
+void members_note_boundary(struct members *members, uint32_t block, uint32_t offset);
+/* The head is now known to be sound to its end. */
+void members_trust_head(struct members *members);
 void members_note_flaw(struct members *members, uint32_t block, uint32_t offset);
 /* Takes back what was added to the head since it had this extent. */
 void members_restore_head(struct members *members, struct extent extent);

@@ -1,10 +1,11 @@
 #include "store/log/scan.h"
 
+#include "store/codec/correct.h"
 #include "store/core/io.h"
 
 #define LOAD_STEP 2048U
 #define BLANK_STRETCH 1024U
-#define SAMPLE_SIZE 32U
+#define SAMPLE_SIZE 8U
 /* One record alone proves a sequence only if that is close to the newest. */
 #define SEQUENCE_NEARBY 64
 
@@ -12,7 +13,7 @@ int scan_init(struct scan *scan, struct core *core)
 {
     *scan = (struct scan){.core = core, .block = NO_BLOCK};
     scan->bytes = malloc(core->layout.block_size);
-    scan->plain = malloc(core->layout.record_max);
+    scan->plain = malloc(2 * (size_t)core->layout.record_max);
     return scan->bytes && scan->plain ? 0 : core_out_of_memory(core);
 }
 
@@ -74,25 +75,54 @@ static bool is_blank(struct scan *scan, uint32_t start, uint32_t end)
     return io_is_blank(scan->core, scan_load(scan, end) + start, end - start);
 }
 
-/* Samples at growing distances, in case the blank stretch is a hole in the log and not its end. */
-static bool seems_blank_beyond(struct scan *scan, uint32_t stretch)
+/* The blank stretch may be a hole in the log and not its end, so this samples where the log could go on: at
+ * each sector, or on NAND, which reads a whole page for each sample, at growing distances. */
+static bool seems_blank_beyond(struct scan *scan, uint32_t start)
 {
     uint8_t sample[SAMPLE_SIZE];
-    for (uint32_t offset; (offset = scan->next + stretch) + SAMPLE_SIZE <= scan->limit; stretch *= 3) {
+    uint32_t step = round_up(SECTOR_SIZE, scan->core->layout.unit);
+    start = round_up(start, step);
+    for (uint32_t offset = start; offset + SAMPLE_SIZE <= scan->limit;) {
         (void)io_read(scan->core, scan->block, offset, sample, SAMPLE_SIZE);
         if (!io_is_blank(scan->core, sample, SAMPLE_SIZE))
             return false;
+        offset += scan->core->flash->geometry.nand ? MAX(step, 2 * (offset - start)) : step;
     }
     return true;
 }
 
-static bool is_at_end(struct scan *scan)
+static bool is_at_end(struct scan *scan, uint32_t offset)
 {
     uint32_t stretch = MAX(BLANK_STRETCH, scan->core->layout.unit);
-    if (!is_blank(scan, scan->next, MIN(scan->limit, scan->next + stretch)))
+    if (!is_blank(scan, offset, MIN(scan->limit, offset + stretch)))
         return false;
-    return (scan->stop_early && seems_blank_beyond(scan, 2 * stretch)) ||
-           is_blank(scan, scan->next, scan->limit);
+    return (scan->stop_early && seems_blank_beyond(scan, offset + stretch)) ||
+           is_blank(scan, offset, scan->limit);
+}
+
+/* Where the next record is due, if the one that was decoded last is at `offset`. */
+static uint32_t after_record(const struct scan *scan, uint32_t offset)
+{
+    return round_up(offset + scan->record.length, scan->record.last ? scan->core->layout.unit : 1);
+}
+
+static bool correct_at(struct scan *scan, uint32_t offset)
+{
+    uint32_t available = MIN(scan->limit - offset, scan->core->layout.record_max);
+    return correct_record(&scan->core->codec, (struct place){scan->sequence, offset},
+                          scan_load(scan, offset + available) + offset, available, scan->plain,
+                          &scan->record);
+}
+
+/* Noise after the record would show that it has more than one bit wrong, whatever its checksum suggests. */
+static bool correct_due_record(struct scan *scan)
+{
+    if (!correct_at(scan, scan->next))
+        return false;
+    uint32_t following = after_record(scan, scan->next);
+    bool fits_in = following >= scan->limit || decode_at(scan, following, scan->limit) != RECORD_NONE ||
+                   is_at_end(scan, following) || correct_at(scan, following);
+    return fits_in && correct_at(scan, scan->next);
 }
 
 /* The next sound record, or else the limit. */
@@ -107,9 +137,7 @@ static uint32_t find_resume(struct scan *scan)
 static enum scan_result pass_record(struct scan *scan, enum scan_result result)
 {
     scan->length = scan->record.length;
-    scan->next += scan->length;
-    if (scan->record.last)
-        scan->next = round_up(scan->next, scan->core->layout.unit);
+    scan->next = after_record(scan, scan->next);
     if (result == SCAN_BROKEN)
         scan->next = MIN(scan->next, scan->resume);
     return result;
@@ -118,15 +146,19 @@ static enum scan_result pass_record(struct scan *scan, enum scan_result result)
 enum scan_result scan_next(struct scan *scan)
 {
     scan->offset = scan->next;
+    scan->corrected = false;
     if (scan->next >= scan->limit)
         return SCAN_END;
     if (scan->next >= scan->resume) {
         if (decode_at(scan, scan->next, scan->limit) == RECORD_SOUND)
             return pass_record(scan, SCAN_RECORD);
-        if (is_at_end(scan))
+        if (is_at_end(scan, scan->next))
             return SCAN_END;
+        scan->corrected = correct_due_record(scan);
+        if (scan->corrected)
+            return pass_record(scan, SCAN_RECORD);
         scan->resume = find_resume(scan);
-    } else if (scan->resume == scan->limit && is_at_end(scan)) {
+    } else if (scan->resume == scan->limit && is_at_end(scan, scan->next)) {
         return SCAN_END;
     }
 
@@ -137,6 +169,11 @@ enum scan_result scan_next(struct scan *scan)
         if (scan->bytes[scan->offset + scan->length - 1] != 0xFF)
             break;
     return SCAN_RUBBLE;
+}
+
+bool scan_found_stray_bit(const struct scan *scan)
+{
+    return io_count_clear_bits(scan->bytes + scan->offset, scan->length, 1) == 1;
 }
 
 bool scan_recover_sequence(struct scan *scan, uint64_t near, uint64_t *sequence)

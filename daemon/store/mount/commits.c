@@ -1,13 +1,14 @@
 #include "store/mount/commits.h"
 
-#include "store/log/manifest.h"
+#include "store/log/log.h"
 
 static void begin_commit(struct commits *commits, uint32_t offset, uint32_t previous_end, uint32_t manifest)
 {
     commits->start = offset;
     commits->previous_end = previous_end;
     commits->manifest = manifest;
-    commits->end = commits->debris = 0;
+    commits->end = commits->debris = commits->torn_limit = 0;
+    commits->corrected = false;
     commits->begins_here = commits->unbroken = true;
 }
 
@@ -24,8 +25,11 @@ void commits_read(struct scan *scan, struct commits *commits)
         if (found == SCAN_RECORD && record->first)
             begin_commit(commits, scan->offset, record_end, manifest);
         commits->debris += scan->length;
+        flawed |= found != SCAN_RECORD || scan->corrected;
+        commits->corrected |= scan->corrected;
         if (found != SCAN_RECORD) {
-            flawed = true;
+            uint32_t reach = scan->offset + (found == SCAN_BROKEN ? scan->length : RECORD_HEAD_MAX);
+            commits->torn_limit = commits->torn_limit ?: log_program_end(scan->core, reach - 1);
             commits->unbroken &= commits->end != 0;
             continue;
         }

@@ -5,7 +5,7 @@
 
 /* Offsets are within the block; 0 stands for none. */
 struct commits {
-    uint32_t sound_end; /* of the last record before the first flaw */
+    uint32_t sound_end; /* of the last record before the first flaw or correction */
     uint32_t sound_bytes;
     uint32_t last_checksum;
     uint64_t revision; /* the highest version, committed or not */
@@ -18,6 +18,9 @@ struct commits {
     bool begins_here;
     bool unbroken;
     bool closing;
+    bool corrected; /* it is whole only by a correction */
+    /* How far a cut at its first flaw could have left bits clear; 0 if there is no flaw from `start` on. */
+    uint32_t torn_limit;
 
     uint32_t manifest;        /* the last before `start` */
     uint32_t latest_manifest; /* the last up to `end` */

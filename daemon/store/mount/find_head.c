@@ -1,10 +1,9 @@
 #include "store/mount/find_head.h"
 
 #include "store/core/blocks.h"
+#include "store/core/io.h"
 #include "store/log/manifest.h"
 #include "store/mount/commits.h"
-
-#define RECORD_LENGTH_MIN 8U
 
 struct candidate {
     uint64_t sequence;
@@ -19,7 +18,7 @@ struct search {
     struct scan *other;
     bool in_place;
     bool thorough;
-    uint8_t flags; /* of the manifest that holds */
+    struct head_found *found;
     struct candidate *candidates;
     uint32_t count;
 };
@@ -135,7 +134,8 @@ static bool can_pass_over_rewrite(struct search *search, const struct commits *r
     for (uint32_t i = 0; i < manifest.victim_count; i++) {
         uint32_t victim = block_with_sequence(search, manifest.victims[i].sequence);
         struct commits commits;
-        if (victim == NO_BLOCK || search->core->blocks[victim].headless)
+        if (victim == NO_BLOCK || search->core->blocks[victim].headless ||
+            search->core->blocks[victim].corrections > 0)
             return false;
         read_commits_of(search, victim, &commits);
         if (commits.sound_end < manifest.victims[i].sound_end)
@@ -157,6 +157,13 @@ static bool is_head(struct search *search, uint32_t block, const struct commits 
     return commits->begins_here || has_whole_beginning(search, block);
 }
 
+static uint64_t newest_missing(const struct search *search, uint64_t sequence)
+{
+    while (block_with_sequence(search, sequence) != NO_BLOCK)
+        sequence--;
+    return sequence;
+}
+
 /* `next` is the first candidate that is older than the manifest's block. */
 static void add_listed_members(struct search *search, struct manifest *manifest, uint32_t next)
 {
@@ -165,6 +172,7 @@ static void add_listed_members(struct search *search, struct manifest *manifest,
     uint64_t highest;
     uint64_t missing = 0;
     while (manifest_next_run(manifest, &lowest, &highest)) {
+        uint64_t missing_before = missing;
         missing += highest - lowest + 1;
         for (; next < search->count && search->candidates[next].sequence >= lowest; next++) {
             if (search->candidates[next].sequence <= highest) {
@@ -172,8 +180,10 @@ static void add_listed_members(struct search *search, struct manifest *manifest,
                 missing--;
             }
         }
+        if (missing > missing_before && missing_before == 0)
+            search->found->newest_missing = newest_missing(search, highest);
     }
-    search->flags = manifest->flags;
+    search->found->tail.flags = manifest->flags;
     blocks_set_lost(core, (uint32_t)MIN(missing, FLASH_BLOCKS_MAX));
 }
 
@@ -217,6 +227,7 @@ static void add_members(struct search *search, uint32_t position, const struct c
     members_add(search->members, search->candidates[position].block);
     if (offset == 0) {
         add_members_by_older_manifest(search, position + 1);
+        found->tail.flags &= (uint8_t)~MANIFEST_ORDERLY;
         return;
     }
 
@@ -259,6 +270,23 @@ static bool has_torn_block(const struct core *core)
     return false;
 }
 
+/* One stray bit in erased flash does not count. */
+static bool is_beyond_a_cut(struct scan *head, const struct commits *commits)
+{
+    uint32_t limit = commits->torn_limit;
+    return limit > 0 && limit < head->limit &&
+           io_count_clear_bits(scan_load(head, head->limit) + limit, head->limit - limit, 1) > 1;
+}
+
+/* Whether nothing but log_reopen()'s mark can have been programmed after the closing mark. */
+static bool can_resume(const struct search *search, const struct commits *commits)
+{
+    const struct core *core = search->core;
+    return core_can_program_twice(core) && (search->found->tail.flags & MANIFEST_ORDERLY) &&
+           search->in_place && core->totals.next_sequence == search->head->sequence + 1 &&
+           commits->end + core->layout.mark_room <= core->layout.block_size;
+}
+
 static int search_head(struct search *search, struct head_found *found)
 {
     struct core *core = search->core;
@@ -269,6 +297,12 @@ static int search_head(struct search *search, struct head_found *found)
         scan_open(search->head, block);
         search->head->stop_early = !search->thorough;
         commits_read(search->head, &commits);
+        /* A torn record could pass for one with a flipped bit, so a correction needs a later program's word.
+         */
+        if (commits.corrected && commits.end != 0 && commits.debris == 0) {
+            commits.debris = commits.end - commits.start;
+            commits.end = 0;
+        }
         /* What looks torn may have been acknowledged and damaged later, so its versions are skipped too. */
         found->tail.revision =
             MAX(found->tail.revision, commits.revision + commits.debris / RECORD_LENGTH_MIN);
@@ -276,12 +310,17 @@ static int search_head(struct search *search, struct head_found *found)
             continue;
 
         add_members(search, position, &commits, found);
-        found->tail.flags = search->flags;
-        if (position > 0 || commits.debris > 0)
+        found->end_is_damaged =
+            (found->tail.flags & MANIFEST_ORDERLY) && is_beyond_a_cut(search->head, &commits);
+        if (found->end_is_damaged)
+            blocks_note_damage(core, block, 1);
+        else if (position > 0 || commits.debris > 0)
             core_report(core, LOG_NOTICE, "the last write was cut short, and is left out");
         found->end = commits.end != 0 ? commits.end : commits.start;
         found->tail.unsettled =
             position > 0 || commits.debris > 0 || !commits.closing || has_torn_block(core);
+        found->tail.link = commits.last_checksum;
+        found->tail.resumable = !found->tail.unsettled && can_resume(search, &commits);
         return keep_doubtful_commit(core, search->head, &commits, &found->tail.doubt);
     }
     found->tail.unsettled = search->count > 0;
@@ -292,6 +331,7 @@ int find_head(struct members *members, const struct head_search *how, struct hea
 {
     struct search search = {.core = members->core,
                             .members = members,
+                            .found = found,
                             .head = how->head,
                             .other = how->other,
                             .in_place = how->in_place,

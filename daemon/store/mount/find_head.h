@@ -14,8 +14,10 @@ struct head_search {
 
 struct head_found {
     struct log_tail tail;
-    uint32_t end;           /* of the last commit in the head block */
-    uint64_t expected_fill; /* of the other blocks */
+    uint32_t end;            /* of the last commit in the head block */
+    bool end_is_damaged;     /* what follows that commit is more than a cut leaves */
+    uint64_t newest_missing; /* the sequence of a listed block that is not there, or 0 */
+    uint64_t expected_fill;  /* of the other blocks */
 };
 
 /* Fills in `members`. The caller frees `found->tail.doubt.bytes`, or gives them to the log. */

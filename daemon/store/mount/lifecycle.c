@@ -1,7 +1,7 @@
 #include "store/mount/lifecycle.h"
 
-#include "store/gc/background.h"
-#include "store/gc/patrol.h"
+#include "store/background/background.h"
+#include "store/background/patrol.h"
 #include "store/gc/relocate.h"
 #include "store/read/read.h"
 #include "store/write/stage.h"

@@ -1,24 +1,35 @@
 #include "store/mount/mount.h"
 
+#include "store/core/alarm.h"
+#include "store/gc/duplicate.h"
 #include "store/gc/purge.h"
+#include "store/gc/recovery.h"
 #include "store/log/free_blocks.h"
 #include "store/mount/replay.h"
 #include "store/mount/scan_headers.h"
 
 #define ERROR_LOOK_CLOSER (-EAGAIN)
 
-static int read_log(struct store *store, const struct headers *headers, const struct head_search *search)
+static int read_log(struct store *store, struct headers *headers, const struct head_search *search)
 {
     struct head_found found;
     int result = find_head(&store->members, search, &found);
-    if (result == 0 && store->core.totals.lost > 0 && !search->thorough)
+    uint32_t missing = store->core.totals.lost;
+    if (result == 0 && missing > 0 && !search->thorough)
         result = ERROR_LOOK_CLOSER;
     if (result == 0)
         result = headers_judge_strangers(&store->core, headers, store->members.count > 0);
     if (result == 0)
         result = replay_log(store, search->head, search->other, &found);
+    /* A stranger may have been the newest block, unless the log shows that nothing followed it. */
+    bool ends_for_sure = found.tail.resumable && headers->strangers <= missing;
+    if (found.end_is_damaged || (headers->strangers > 0 && !ends_for_sure)) {
+        found.tail.revision += store->core.layout.block_size / RECORD_LENGTH_MIN;
+        alarm_raise(&store->core.alarm, found.tail.revision);
+    }
+    found.tail.resumable &= !catalog_alarm_is_due(&store->catalog);
     log_adopt(&store->log, &found.tail);
-    return result;
+    return result < 0 ? result : recovery_fall_back(store);
 }
 
 static int read_flash(struct store *store, bool thorough)
@@ -56,6 +67,7 @@ static void prepare_for_use(struct store *store)
                            "a store needs two good erase blocks, and this partition has fewer; enlarge it");
     if (log_is_resetting(&store->log))
         purge_forget_handles(store);
+    (void)duplicate_has_work(store, DUPLICATE_AS_DUE);
 }
 
 int mount_store(struct store **store, struct flash *flash, const struct store_options *options, bool thorough,

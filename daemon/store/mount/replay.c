@@ -1,6 +1,7 @@
 #include "store/mount/replay.h"
 
 #include "store/catalog/catalog.h"
+#include "store/core/alarm.h"
 #include "store/core/blocks.h"
 
 /* How far past the revision a damaged record's version may be, and still be believed. */
@@ -9,37 +10,71 @@
 struct replay {
     struct store *store;
     struct log_tail *tail;
+    uint64_t flawed_bytes;
     uint64_t version_limit;
     uint64_t reset_version;
+    uint64_t version;        /* the highest so far */
+    struct record type_note; /* the last */
 };
 
-static void name_namespace(struct store *store, struct ns *ns, const struct record *record)
+/* A lost record may have replaced or deleted whatever came before it. */
+static void note_lost_keys(const struct replay *replay)
 {
-    /* The id was another namespace's before, and so is the other record. */
-    struct item *twin = index_find(&store->catalog.index, identity_of_namespace(ns->id, !record->number));
-    if (twin &&
-        (strlen(ns->name) != record->name_size || memcmp(ns->name, record->name, record->name_size) != 0))
-        catalog_remove(&store->catalog, twin);
-    namespace_set_name(ns, record->name, record->name_size);
+    alarm_raise(&replay->store->core.alarm, MAX(replay->version, 1));
 }
 
-static int take_record(struct replay *replay, const struct record *record, uint32_t location, bool damaged)
+static void take_name(struct catalog *catalog, struct ns *ns, const struct record *record)
 {
-    struct store *store = replay->store;
-    struct ns *ns = record->ns != 0 ? namespaces_obtain(&store->catalog.namespaces, record->ns) : NULL;
-    if ((record->ns != 0 && !ns) || index_reserve(&store->catalog.index, 1) < 0)
-        return core_out_of_memory(&store->core);
-
-    if (ns && record->kind == RECORD_NAMESPACE)
-        name_namespace(store, ns, record);
-    if (ns)
-        catalog_set_last_handle(&store->catalog, ns, MAX(ns->last_handle, record->handle));
-    if (record->kind == RECORD_CLEAR) {
-        uint64_t *cleared = ns ? &ns->cleared_below : &replay->reset_version;
-        *cleared = MAX(*cleared, record->version);
+    bool same =
+        strlen(ns->name) == record->name_size && memcmp(ns->name, record->name, record->name_size) == 0;
+    if (!same && ns->name[0] != '\0') {
+        /* The id was another namespace's before, and so is the other record. */
+        struct item *other = names_find_record(catalog, ns, !record->number);
+        if (other)
+            catalog_remove(catalog, other);
+        ns->replay.renamed_at = record->version;
     }
-    replay->tail->revision = MAX(replay->tail->revision, record->version);
-    struct item *item = catalog_insert(&store->catalog, record, location);
+    ns->replay.renamed_at = MIN(ns->replay.renamed_at, record->version);
+    if (!same)
+        namespaces_set_name(&catalog->namespaces, ns, record->name, record->name_size);
+    /* It was up to date when it was written, so a namespace can forget its handles. */
+    names_set_last_handle(catalog, ns, record->handle);
+}
+
+static void apply_to_namespace(struct catalog *catalog, struct ns *ns, const struct record *record)
+{
+    if (record->kind == RECORD_NAMESPACE)
+        take_name(catalog, ns, record);
+    else if (record->kind == RECORD_CLEAR)
+        ns->replay.cleared_below = MAX(ns->replay.cleared_below, record->version);
+    else if (record->version == ns->replay.renamed_at)
+        ns->replay.founded_at = record->version;
+    names_set_last_handle(catalog, ns, MAX(ns->last_handle, record->handle));
+}
+
+static int take_record(struct replay *replay, struct record record, uint32_t location, bool damaged)
+{
+    struct core *core = &replay->store->core;
+    struct catalog *catalog = &replay->store->catalog;
+    bool has_namespace = record.ns != 0 && record.kind != RECORD_ALARM;
+    struct ns *ns = has_namespace ? namespaces_obtain(&catalog->namespaces, record.ns) : NULL;
+    if ((has_namespace && !ns) || index_reserve(&catalog->index, 1) < 0)
+        return core_out_of_memory(core);
+
+    if (ns)
+        apply_to_namespace(catalog, ns, &record);
+    if (record.kind == RECORD_CHUNK && record.number > CHUNK_TYPE_NOTE) {
+        replay->type_note = record;
+        return 0;
+    }
+    if (record.kind == RECORD_LOSS && record.version == replay->type_note.version &&
+        replay->type_note.number <= CHUNK_TYPE_NOTE + KV_TYPE_BITS)
+        record.type = (enum kv_type)subtract_or_zero(replay->type_note.number, CHUNK_TYPE_NOTE);
+    if (record.kind == RECORD_CLEAR && !ns)
+        replay->reset_version = MAX(replay->reset_version, record.version);
+    if (record.kind == RECORD_ALARM)
+        alarm_raise(&core->alarm, record.horizon);
+    struct item *item = catalog_insert(catalog, &record, location);
     if (item && damaged)
         catalog_note_damage(item);
     return 0;
@@ -60,30 +95,57 @@ static bool is_believable(const struct replay *replay, const struct scan *scan)
     return !known || known->version < record->version;
 }
 
+/* Whether the flaw is a record that, by all that can be told of it, replaced or deleted nothing unseen. */
+static bool is_harmless(const struct replay *replay, const struct scan *scan)
+{
+    enum record_kind kind = scan->record.kind;
+    return scan->record.version <= replay->version_limit && kind != RECORD_TOMBSTONE &&
+           kind != RECORD_CLEAR && kind != RECORD_ALARM;
+}
+
+static void note_boundaries(struct members *members, const struct scan *scan)
+{
+    if (scan->record.first)
+        members_note_boundary(members, scan->block, scan->offset);
+    if (scan->record.last && members->extents[scan->block].safe_end > 0)
+        members_note_boundary(members, scan->block, scan->offset + scan->length);
+}
+
 static int replay_block(struct replay *replay, struct scan *scan)
 {
-    struct store *store = replay->store;
-    const struct block *block = &store->core.blocks[scan->block];
+    struct core *core = &replay->store->core;
+    struct members *members = &replay->store->members;
     const struct record *record = &scan->record;
-    uint32_t flaws = 0;
+    uint32_t flaws = core->blocks[scan->block].headless;
 
     for (enum scan_result found; (found = scan_next(scan)) != SCAN_END;) {
-        bool sound = found == SCAN_RECORD;
-        flaws += !sound;
-        if (!sound)
-            blocks_set_has_flaws(&store->core, true);
-        bool counts = sound ? record_is_content(record) : found == SCAN_BROKEN && is_believable(replay, scan);
-        members_extend(&store->members, scan->block, scan->offset + scan->length, counts ? scan->length : 0,
-                       sound);
-        if (!counts)
+        bool stray = found == SCAN_RUBBLE && scan_found_stray_bit(scan);
+        if (stray || scan->corrected)
+            blocks_note_correction(core, scan->block);
+        if (stray)
             continue;
+        bool sound = found == SCAN_RECORD;
+        bool counts = sound ? record_is_content(record) : found == SCAN_BROKEN && is_believable(replay, scan);
+        members_extend(members, scan->block, scan->offset + scan->length, counts ? scan->length : 0,
+                       sound && !scan->corrected);
+        if (sound) {
+            note_boundaries(members, scan);
+        } else {
+            flaws++;
+            replay->flawed_bytes += scan->resume - scan->offset;
+            blocks_set_has_flaws(core, true);
+        }
+        if ((sound && record->kind != RECORD_MARK) || counts)
+            replay->version = MAX(replay->version, record->version);
+        if (found == SCAN_RUBBLE || (found == SCAN_BROKEN && !counts && !is_harmless(replay, scan)))
+            note_lost_keys(replay);
         int result =
-            take_record(replay, record, location_of(&store->core, scan->block, scan->offset), !sound);
+            counts ? take_record(replay, *record, location_of(core, scan->block, scan->offset), !sound) : 0;
         if (result < 0)
             return result;
     }
-    if (flaws > 0 || block->headless)
-        blocks_note_damage(&store->core, scan->block, flaws + block->headless);
+    if (flaws > 0)
+        blocks_note_damage(core, scan->block, flaws);
     return 0;
 }
 
@@ -94,11 +156,13 @@ static void apply_clears(const struct replay *replay)
         if (!item_is_entry(item))
             continue;
         struct ns *ns = namespaces_get(&store->catalog.namespaces, item->ns);
-        if (!item->immortal && item->version < MAX(ns->cleared_below, replay->reset_version)) {
+        if (item->version < ns->replay.founded_at ||
+            (!item->immortal && item->version < MAX(ns->replay.cleared_below, replay->reset_version))) {
             catalog_remove(&store->catalog, item);
         } else if (ns->name[0] == '\0') {
             char name[32];
-            namespace_set_name(ns, name, (size_t)snprintf(name, sizeof(name), "lost+found.%u", ns->id));
+            namespaces_set_name(&store->catalog.namespaces, ns, name,
+                                (size_t)snprintf(name, sizeof(name), "lost+found.%u", ns->id));
             core_report(&store->core, LOG_ERR, "a namespace's name is lost to damage; its entries are in %s",
                         name);
         }
@@ -112,7 +176,6 @@ int replay_log(struct store *store, struct scan *head, struct scan *other, struc
     struct replay replay = {
         .store = store, .tail = &found->tail, .version_limit = found->tail.revision + VERSION_MARGIN};
     uint64_t fill = 0;
-    bool damaged = store->core.totals.lost > 0;
 
     for (uint32_t i = 0; i < store->members.count; i++) {
         const struct block *block = &store->core.blocks[store->members.at[i]];
@@ -121,15 +184,21 @@ int replay_log(struct store *store, struct scan *head, struct scan *other, struc
             scan_rewind(head, found->end);
         else
             scan_open(other, store->members.at[i]);
+        if (found->newest_missing > 0 && block->sequence > found->newest_missing) {
+            note_lost_keys(&replay);
+            found->newest_missing = 0;
+        }
         int result = replay_block(&replay, is_head ? head : other);
         if (result < 0)
             return result;
         fill += is_head ? 0 : store->members.extents[store->members.at[i]].fill;
-        damaged |= block->damaged;
     }
     /* Records that read as erased flash leave no other trace. */
-    if (!damaged && fill < found->expected_fill)
+    if (fill + replay.flawed_bytes < found->expected_fill && store->core.totals.lost == 0) {
         blocks_set_lost(&store->core, 1);
+        note_lost_keys(&replay);
+    }
+    found->tail.revision = MAX(found->tail.revision, MAX(replay.version, store->core.alarm.horizon));
     apply_clears(&replay);
     catalog_finish_replay(&store->catalog);
     return 0;

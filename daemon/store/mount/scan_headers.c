@@ -1,11 +1,13 @@
 #include "store/mount/scan_headers.h"
 
+#include "store/codec/correct.h"
 #include "store/core/blocks.h"
 #include "store/core/io.h"
 #include "store/mount/foreign.h"
 
 /* With the start of the first record, so that a header that was wiped does not pass for a blank block. */
 #define PEEK_SIZE (HEADER_SIZE + 32U)
+#define SAMPLE_SIZE 16U
 #define STRANGERS_MAX 2U
 
 static const uint8_t *header_bytes(const struct headers *headers, uint32_t block)
@@ -13,22 +15,13 @@ static const uint8_t *header_bytes(const struct headers *headers, uint32_t block
     return headers->bytes + (size_t)block * HEADER_SIZE;
 }
 
-static void classify(struct core *core, struct headers *headers, uint32_t block, uint32_t *erase_total)
+static bool take_header(struct core *core, struct headers *headers, uint32_t block, uint32_t *erase_total)
 {
-    uint8_t peek[PEEK_SIZE];
     struct header header;
-    (void)io_read(core, block, 0, peek, sizeof(peek));
-    memcpy(headers->bytes + (size_t)block * HEADER_SIZE, peek, HEADER_SIZE);
-
-    enum header_result result = header_decode(&header, peek);
+    enum header_result result = header_decode(&header, header_bytes(headers, block));
     headers->has_newer |= result == HEADER_NEWER;
-    if (result != HEADER_VALID) {
-        blocks_set_content(core, block,
-                           io_is_blank(core, peek, sizeof(peek)) ? CONTENT_BLANK
-                           : header_may_be_torn(peek)            ? CONTENT_TORN
-                                                                 : CONTENT_STRANGE);
-        return;
-    }
+    if (result != HEADER_VALID)
+        return false;
     blocks_take_header(core, block, &header);
     bool newer = !headers->has_header || header.sequence > headers->newest.sequence;
     if (newer ||
@@ -37,6 +30,30 @@ static void classify(struct core *core, struct headers *headers, uint32_t block,
     if (newer)
         headers->newest = header;
     headers->has_header = true;
+    return true;
+}
+
+/* A block that has lost its first sector or page must not pass for a blank one either. */
+static bool seems_blank(struct core *core, uint32_t block, const uint8_t *peek)
+{
+    uint8_t sample[SAMPLE_SIZE];
+    if (!io_is_blank(core, peek, PEEK_SIZE))
+        return false;
+    (void)io_read(core, block, round_up(SECTOR_SIZE, core->flash->geometry.page_size), sample,
+                  sizeof(sample));
+    return io_is_blank(core, sample, sizeof(sample));
+}
+
+static void classify(struct core *core, struct headers *headers, uint32_t block, uint32_t *erase_total)
+{
+    uint8_t peek[PEEK_SIZE];
+    (void)io_read(core, block, 0, peek, sizeof(peek));
+    memcpy(headers->bytes + (size_t)block * HEADER_SIZE, peek, HEADER_SIZE);
+    if (!take_header(core, headers, block, erase_total))
+        blocks_set_content(core, block,
+                           seems_blank(core, block, peek) ? CONTENT_BLANK
+                           : header_may_be_torn(peek)     ? CONTENT_TORN
+                                                          : CONTENT_STRANGE);
 }
 
 int scan_headers(struct core *core, struct headers *headers)
@@ -54,6 +71,12 @@ int scan_headers(struct core *core, struct headers *headers)
             blocks_set_bad(core, i, false);
         else
             classify(core, headers, i, &erase_total);
+    }
+    for (uint32_t i = 0; headers->has_header && i < core->layout.block_count; i++) {
+        uint8_t *bytes = headers->bytes + (size_t)i * HEADER_SIZE;
+        if (core->blocks[i].content >= CONTENT_TORN && correct_header(bytes, headers->newest.identity) &&
+            take_header(core, headers, i, &erase_total))
+            blocks_note_correction(core, i);
     }
     blocks_estimate_erase_counts(core, erase_total);
     return 0;
@@ -212,7 +235,7 @@ static int refuse_overwritten(struct core *core, const uint8_t *bytes, bool has_
         "what is left with 'kvctl --store', or start afresh with 'kvd format --force'");
 }
 
-int headers_judge_strangers(struct core *core, const struct headers *headers, bool has_log)
+int headers_judge_strangers(struct core *core, struct headers *headers, bool has_log)
 {
     uint32_t missing = core->totals.lost;
     uint32_t count = 0;
@@ -230,7 +253,7 @@ int headers_judge_strangers(struct core *core, const struct headers *headers, bo
         const uint8_t *bytes = header_bytes(headers, i);
         bool filled = !io_reads_blank(core, i, round_up(PEEK_SIZE, core->flash->geometry.page_size));
         /* Some chips program a block to zeros on their way to erasing it. */
-        bool zeroed = bytes[0] == 0 && missing == 0;
+        bool zeroed = memcmp(bytes, (uint8_t[8]){0}, 8) == 0 && missing == 0;
         count += filled;
         if (!core->read_only &&
             (foreign_name(bytes) || count > STRANGERS_MAX || (!has_log && filled && !zeroed)))
@@ -249,5 +272,6 @@ int headers_judge_strangers(struct core *core, const struct headers *headers, bo
     }
     /* A stranger and a missing block are most likely one and the same. */
     blocks_set_lost(core, MAX(missing, reported));
+    headers->strangers = reported;
     return 0;
 }

@@ -8,6 +8,7 @@ struct headers {
     uint8_t *bytes; /* HEADER_SIZE bytes for each block */
     bool has_header;
     bool has_newer;
+    uint32_t strangers;   /* blocks that are damaged beyond telling what they were */
     struct header newest; /* of the store's log blocks, or if it has none, of its empty ones */
     int64_t shift;        /* how many blocks further on than it was written that header now is */
 };
@@ -17,7 +18,7 @@ int scan_headers(struct core *core, struct headers *headers);
 /* Refuses what is not this kvd's to use; else claims the store's blocks, those without a header too. */
 int headers_claim(struct core *core, struct headers *headers, struct scan *scan, bool thorough);
 /* Once the log is known: blocks that nothing explains are damage if few, and another's content if many. */
-int headers_judge_strangers(struct core *core, const struct headers *headers, bool has_log);
+int headers_judge_strangers(struct core *core, struct headers *headers, bool has_log);
 void headers_release(struct headers *headers);
 
 #define HEADERS_CLEANUP __attribute__((cleanup(headers_release)))

@@ -66,6 +66,9 @@ static void print_fields(const struct store *store, FILE *out, const struct reco
     case RECORD_MARK:
         fputs(record->version == MARK_CLOSED ? "closed" : "confirms", out);
         break;
+    case RECORD_ALARM:
+        fprintf(out, "versions up to %" PRIu64 " are doubtful", record->horizon);
+        break;
     case RECORD_MANIFEST:
         fprintf(out, "%" PRIu32 " bytes", record->size);
         break;
@@ -81,15 +84,17 @@ static const char *standing(const struct store *store, const struct scan *scan, 
         return "DAMAGED";
     if (!record_is_content(&scan->record))
         return "";
-    const struct item *item =
-        index_find(&store->catalog.index, identity_of(&store->core.codec, &scan->record));
-    return item && item->location == location_of(&store->core, scan->block, scan->offset) ? "live" : "dead";
+    uint64_t identity = identity_of(&store->core.codec, &scan->record);
+    uint32_t location = location_of(&store->core, scan->block, scan->offset);
+    const struct item *item = index_find(&store->catalog.index, identity);
+    const struct item *copy = index_find(&store->catalog.copies, identity);
+    return item && item->location == location ? "live" : copy && copy->location == location ? "copy" : "dead";
 }
 
 static void dump_records(const struct store *store, struct scan *scan, FILE *out)
 {
-    static const char *const kinds[] = {"value", "loss",      "chunk",    "tombstone",
-                                        "clear", "namespace", "manifest", "mark"};
+    static const char *const kinds[] = {"value",     "loss",     "chunk", "tombstone", "clear",
+                                        "namespace", "manifest", "mark",  "alarm"};
     const struct record *record = &scan->record;
     for (enum scan_result found; (found = scan_next(scan)) != SCAN_END;) {
         fprintf(out, "  %7" PRIu32 " +%-5" PRIu32 " %-10s ", scan->offset, scan->length,
@@ -101,7 +106,7 @@ static void dump_records(const struct store *store, struct scan *scan, FILE *out
         fprintf(out, "%c%c %-9s v%-6" PRIu64 " ", record->first ? '[' : ' ', record->last ? ']' : ' ',
                 kinds[record->kind], record->version);
         print_fields(store, out, record);
-        fputc('\n', out);
+        fputs(scan->corrected ? ", one bit corrected\n" : "\n", out);
     }
 }
 
@@ -185,6 +190,14 @@ static int inspect(struct store *store, bool dump, FILE *out)
             statistics.revision, statistics.bad_blocks);
     if (store->core.totals.lost > 0)
         fprintf(out, "%" PRIu32 " block(s) missing, overwritten or cut short\n", store->core.totals.lost);
+    if (statistics.corrected_records > 0)
+        fprintf(out, "%" PRIu64 " flipped bit(s) corrected; kvd will rewrite their blocks\n",
+                statistics.corrected_records);
+    if (statistics.single_copy_immortals > 0)
+        fprintf(out, "%" PRIu64 " immortal(s) have no second copy\n", statistics.single_copy_immortals);
+    if (store_may_have_lost(store))
+        fprintf(out, "entries may be missing, and those up to version %" PRIu64 " may be old or deleted\n",
+                store->core.alarm.horizon);
     if (log_is_resetting(&store->log))
         fputs("a factory reset has yet to erase the old bytes; kvd will finish it\n", out);
     if (statistics.damaged_records == 0) {

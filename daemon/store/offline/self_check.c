@@ -107,14 +107,34 @@ static const char *check_index(const struct store *store, uint32_t *live, struct
         CHECK(!item_is_tombstone(item) || is_member(store, item->newest));
         version = item->version;
         live[block_of(&store->core, item->location)] += item->length;
-        tombstone_bytes += item_is_tombstone(item) ? item->length : 0;
+        tombstone_bytes += item_is_tombstone(item) || item->vacated ? item->length : 0;
         if (!item_is_entry(item))
             continue;
         CHECK(namespaces_get(&catalog->namespaces, item->ns));
+        CHECK(item->version >= namespaces_get(&catalog->namespaces, item->ns)->lowest_version);
         counted[item->ns].entries++;
+        counted[item->ns].immortals += item->immortal;
         counted[item->ns].bytes += catalog_entry_cost(catalog, item);
     }
     CHECK(tombstone_bytes == catalog->tombstone_bytes);
+    return NULL;
+}
+
+static const char *check_copies(const struct store *store, uint32_t *live)
+{
+    const struct catalog *catalog = &store->catalog;
+    uint64_t bytes = 0;
+    INDEX_FOR_EACH (&catalog->copies, copy) {
+        const struct item *item = index_find(&catalog->index, copy->identity);
+        CHECK(is_member(store, item_block(catalog, copy)));
+        CHECK(copy->kind == RECORD_CHUNK || (item && item->immortal && item->version >= copy->version));
+        CHECK(!item || item_sequence(catalog, copy) < item_sequence(catalog, item));
+        CHECK(!item || item_block(catalog, item) != store_head(store) ||
+              copies_pair_with_head(catalog, item_block(catalog, copy)));
+        live[item_block(catalog, copy)] += copy->length;
+        bytes += copy->length;
+    }
+    CHECK(bytes == catalog->copy_bytes);
     return NULL;
 }
 
@@ -122,18 +142,25 @@ static const char *check_usage(const struct catalog *catalog, const struct ns *c
 {
     struct usage usage = {0};
     uint64_t entries = 0;
+    uint64_t immortals = 0;
+    uint32_t vacated = 0;
     INDEX_FOR_EACH (&catalog->index, item)
         if (item_is_entry(item))
             usage_change(&usage, catalog_entry_cost(catalog, item), +1);
     NAMESPACES_FOR_EACH (&catalog->namespaces, ns) {
         CHECK(ns->entries == counted[ns->id].entries && ns->bytes == counted[ns->id].bytes);
         CHECK(ns->durable == (ns->entries > 0 || ns->last_handle > 0));
-        CHECK(ns->staged.bytes == 0 && ns->staged.last_handle == 0 && !ns->staged.founded);
+        CHECK(ns->staged.bytes == 0 && ns->staged.last_handle == 0 && !ns->staged.founded &&
+              !ns->staged.forgotten);
+        CHECK(ns->immortals == counted[ns->id].immortals && !(ns->vacated && ns->durable));
+        CHECK(!ns->durable || namespaces_find(&catalog->namespaces, ns->name)->durable);
+        immortals += ns->immortals;
+        vacated += ns->vacated;
         entries += ns->entries;
         if (ns->durable)
-            usage_change(&usage, catalog_namespace_cost(catalog, ns), +1);
+            usage_change(&usage, names_cost(catalog, ns), +1);
     }
-    CHECK(entries == catalog->entries);
+    CHECK(entries == catalog->entries && immortals == catalog->immortals && vacated == catalog->vacated);
     CHECK(usage.bytes == catalog->usage.bytes && usage.excess == catalog->usage.excess);
     CHECK(catalog_largest_cost(catalog) <= catalog->usage.largest);
     return NULL;
@@ -147,6 +174,7 @@ const char *store_self_check(const struct store *store)
     const char *difference = live && counted ? check_blocks(store) : "out of memory";
     difference = difference ?: check_log(store);
     difference = difference ?: check_index(store, live, counted);
+    difference = difference ?: check_copies(store, live);
     difference = difference ?: check_members(store, live);
     difference = difference ?: check_usage(&store->catalog, counted);
     free(live);

@@ -1,5 +1,7 @@
 #include "store/read/read.h"
 
+#include "store/codec/correct.h"
+#include "store/core/alarm.h"
 #include "store/core/blocks.h"
 #include "store/core/io.h"
 
@@ -8,7 +10,7 @@
 int read_init(struct store *store)
 {
     store->fetched.bytes = malloc(store->core.layout.record_max);
-    store->fetched.plain = malloc(store->core.layout.record_max);
+    store->fetched.plain = malloc(2 * (size_t)store->core.layout.record_max);
     return store->fetched.bytes && store->fetched.plain ? 0 : core_out_of_memory(&store->core);
 }
 
@@ -27,6 +29,20 @@ int fail_not_found(struct store *store)
 int fail_damaged(struct store *store)
 {
     return core_fail(&store->core, -EBADMSG, "the entry is damaged on flash; set it again or delete it");
+}
+
+int refuse_doubt(struct store *store, const char *ns)
+{
+    if (!alarm_is_strict(&store->core, ns))
+        return 0;
+    return core_fail(&store->core, -EBADMSG,
+                     "a record that was lost to damage may have been this key's; set the key again, or clear "
+                     "the alarm with 'kvctl defrag --purge'");
+}
+
+static int fail_absent(struct store *store, const struct store_key *key)
+{
+    return refuse_doubt(store, key->ns) ?: fail_not_found(store);
 }
 
 struct record key_to_record(const struct store_key *key, const struct ns *ns)
@@ -60,12 +76,18 @@ bool read_is_record_of(const struct store *store, const struct item *item, const
            identity_of(&store->core.codec, record) == item->identity;
 }
 
+static struct place place_of(const struct store *store, const struct item *item)
+{
+    return (struct place){item_sequence(&store->catalog, item),
+                          item->location % store->core.layout.block_size};
+}
+
 static int fetch(struct store *store, const struct item *item)
 {
     struct fetched *fetched = &store->fetched;
     const struct doubt *doubt = &store->log.doubt;
     uint32_t block = block_of(&store->core, item->location);
-    struct place place = {store->core.blocks[block].sequence, item->location % store->core.layout.block_size};
+    struct place place = place_of(store, item);
 
     if (doubt->bytes && item->location >= doubt->start && item->location - doubt->start < doubt->size) {
         memcpy(fetched->bytes, doubt->bytes + (item->location - doubt->start), item->length);
@@ -80,21 +102,50 @@ static int fetch(struct store *store, const struct item *item)
                                                                                      : RECORD_NONE;
 }
 
+/* The index says what is due there, and that confirms the correction. */
+static bool correct(struct store *store, const struct item *item)
+{
+    struct fetched *fetched = &store->fetched;
+    struct record record;
+    uint32_t block = item_block(&store->catalog, item);
+    if (!correct_record(&store->core.codec, place_of(store, item), fetched->bytes, item->length,
+                        fetched->plain, &record) ||
+        !read_is_record_of(store, item, &record))
+        return false;
+    fetched->record = record;
+    if (store->core.blocks[block].corrections == 0)
+        blocks_note_correction(&store->core, block);
+    return true;
+}
+
+static int read_one_copy(struct store *store, struct item *item)
+{
+    uint32_t block = item_block(&store->catalog, item);
+    int result = fetch(store, item);
+    for (int attempt = 1; attempt < READ_ATTEMPTS && result > RECORD_SOUND; attempt++)
+        result = fetch(store, item);
+    if (result <= RECORD_SOUND)
+        return result;
+
+    members_note_flaw(&store->members, block, place_of(store, item).offset);
+    if (correct(store, item))
+        return RECORD_SOUND;
+    if (!item->damaged)
+        blocks_note_decay(&store->core, block, 1);
+    catalog_note_damage(item);
+    /* Trying corrections has overwritten what could be told of the record. */
+    return result == RECORD_BROKEN ? fetch(store, item) : result;
+}
+
 int read_record(struct store *store, struct item *item)
 {
     if (store->fetched.location == item->location)
         return RECORD_SOUND;
-
-    int result = RECORD_NONE;
-    for (int attempt = 0; attempt < READ_ATTEMPTS && result > RECORD_SOUND; attempt++)
-        result = fetch(store, item);
+    int result = read_one_copy(store, item);
+    struct item *copy = result != RECORD_SOUND ? copies_find(&store->catalog, item) : NULL;
+    if (copy)
+        result = read_one_copy(store, copy);
     store->fetched.location = result == RECORD_SOUND ? item->location : 0;
-    if (result > RECORD_SOUND && !item->damaged) {
-        uint32_t block = block_of(&store->core, item->location);
-        catalog_note_damage(item);
-        members_note_flaw(&store->members, block, item->location % store->core.layout.block_size);
-        blocks_note_decay(&store->core, block, 1);
-    }
     return result;
 }
 
@@ -152,7 +203,9 @@ int read_entry(struct store *store, struct item *item, bool with_value, struct s
 
     struct record record = store->fetched.record;
     *entry = (struct store_entry){.key.ns = namespaces_get(&store->catalog.namespaces, item->ns)->name,
+                                  .type = item->type,
                                   .immortal = item->immortal,
+                                  .doubtful = item->version <= store->core.alarm.horizon,
                                   .damaged =
                                       result != RECORD_SOUND || item->kind == RECORD_LOSS || item->incomplete,
                                   .version = item->version};
@@ -164,7 +217,6 @@ int read_entry(struct store *store, struct item *item, bool with_value, struct s
         store->fetched.name[record.name_size] = '\0';
         entry->key.name = store->fetched.name;
     }
-    entry->type = record.type;
     entry->tag = record.tag;
     entry->size = record.size;
     if (!with_value || entry->damaged)
@@ -182,18 +234,18 @@ int store_get(struct store *store, const struct store_key *key, struct store_ent
     read_forget(store);
     const struct ns *ns = namespaces_find(&store->catalog.namespaces, key->ns);
     if (!ns)
-        return fail_not_found(store);
+        return fail_absent(store, key);
     struct record wanted = key_to_record(key, ns);
     struct item *item = index_find(&store->catalog.index, record_key_hash(&store->core.codec, &wanted));
     if (!item)
-        return fail_not_found(store);
+        return fail_absent(store, key);
 
     int result = read_entry(store, item, true, entry);
     if (result < 0)
         return result;
     if (!key_matches(key, entry))
-        return fail_not_found(store);
-    return entry->damaged ? fail_damaged(store) : 0;
+        return fail_absent(store, key);
+    return entry->damaged ? fail_damaged(store) : entry->doubtful ? refuse_doubt(store, key->ns) : 0;
 }
 
 int store_next(struct store *store, const char *ns, uint64_t after, bool with_value,
@@ -204,11 +256,16 @@ int store_next(struct store *store, const char *ns, uint64_t after, bool with_va
     if ((ns && !wanted) || after >= store->log.revision)
         return fail_not_found(store);
 
-    for (uint32_t i = index_seek(&store->catalog.index, after + 1); i < store->catalog.index.count; i++) {
+    for (uint32_t i = index_seek(&store->catalog.index, MAX(after + 1, wanted ? wanted->lowest_version : 0));
+         i < store->catalog.index.count; i++) {
         struct item *item = &store->catalog.index.items[i];
         if (!item_is_entry(item) || (wanted && item->ns != wanted->id))
             continue;
         int result = read_entry(store, item, with_value, entry);
+        if (result == 0 && entry->doubtful && alarm_is_strict(&store->core, entry->key.ns)) {
+            entry->damaged = true;
+            entry->value = NULL;
+        }
         if (result < 0 || key_is_known(&entry->key))
             return result;
     }
@@ -225,4 +282,14 @@ bool store_next_namespace(const struct store *store, size_t *cursor, struct stor
         }
     }
     return false;
+}
+
+bool store_may_have_lost(const struct store *store)
+{
+    return store->core.alarm.horizon > 0;
+}
+
+uint32_t store_alarm_changes(const struct store *store)
+{
+    return store->core.alarm.changes;
 }

@@ -25,3 +25,5 @@ bool key_is_known(const struct store_key *key);
 bool key_matches(const struct store_key *key, const struct store_entry *entry);
 int fail_not_found(struct store *store);
 int fail_damaged(struct store *store);
+/* For a key that is doubtful or absent: fails if it may be wrong, and its namespace is strict. */
+int refuse_doubt(struct store *store, const char *ns);

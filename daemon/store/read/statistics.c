@@ -53,7 +53,18 @@ static uint64_t count_damage(const struct store *store)
     }
     INDEX_FOR_EACH (&store->catalog.index, item)
         losses += !item->damaged && (item->kind == RECORD_LOSS || item->incomplete);
-    return store->core.totals.lost + in_log + MAX(retired, losses);
+    return MAX(store->core.totals.lost + in_log + MAX(retired, losses), store->core.alarm.raised);
+}
+
+static uint64_t count_single_copies(const struct catalog *catalog)
+{
+    uint64_t count = 0;
+    INDEX_FOR_EACH (&catalog->index, item)
+        if (item_is_entry(item) && item->immortal)
+            count += copies_state(catalog, item) == COPY_MISSING ||
+                     copies_exposed_name(catalog, namespaces_get(&catalog->namespaces, item->ns)) <
+                         NAMESPACE_COPIES;
+    return count;
 }
 
 void store_statistics(const struct store *store, struct store_statistics *statistics)
@@ -66,6 +77,8 @@ void store_statistics(const struct store *store, struct store_statistics *statis
                                             .used_bytes = usage.bytes,
                                             .free_bytes = capacity_free(&store->core, &usage),
                                             .damaged_records = count_damage(store),
+                                            .corrected_records = store->core.totals.corrections,
+                                            .single_copy_immortals = count_single_copies(&store->catalog),
                                             .blocks = store->core.layout.block_count,
                                             .bad_blocks = store->core.totals.bad,
                                             .scrubbed_blocks = store->core.totals.scrubbed,
@@ -74,5 +87,6 @@ void store_statistics(const struct store *store, struct store_statistics *statis
                                             .traffic = store->core.flash->traffic,
                                             .encrypted = store->core.codec.cipher != NULL,
                                             .read_only = store->core.read_only};
+    statistics->alarm = statistics->damaged_records > 0;
     count_blocks(store, statistics);
 }

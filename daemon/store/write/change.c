@@ -1,17 +1,7 @@
 /* The rules of each kind of write: types, versions, tags, handles. They stage changes, and write nothing. */
+#include "store/write/change.h"
 #include "store/catalog/catalog.h"
 #include "store/read/read.h"
-#include "store/write/stage.h"
-
-/* An entry as it will be once all that is staged is durable. */
-struct current {
-    bool exists;
-    struct store_entry entry;
-    struct ns *ns;
-    struct item *item; /* NULL if the entry is a staged one */
-    uint64_t key_hash;
-    uint64_t cost;
-};
 
 static int look_up(struct store *store, const struct store_key *key, bool with_value, struct current *current)
 {
@@ -41,10 +31,19 @@ static int look_up(struct store *store, const struct store_key *key, bool with_v
     return 0;
 }
 
-static int check_version(struct store *store, const struct current *current, uint64_t expected)
+/* A staged change is newer than anything that was lost. */
+static int check_doubt(struct store *store, const struct store_key *key, const struct current *current)
 {
-    if (expected == STORE_ANY_VERSION || expected == current->entry.version)
-        return 0;
+    bool in_doubt = current->exists ? current->entry.doubtful : !stage_find(store->stage, current->key_hash);
+    return in_doubt ? refuse_doubt(store, key->ns) : 0;
+}
+
+static int check_version(struct store *store, const struct store_key *key, const struct current *current,
+                         uint64_t expected)
+{
+    int result = expected == STORE_ANY_VERSION ? 0 : check_doubt(store, key, current);
+    if (result < 0 || expected == STORE_ANY_VERSION || expected == current->entry.version)
+        return result;
     store->core.error.version = current->entry.version;
     return core_fail(&store->core, -ESTALE, "the entry has another version");
 }
@@ -69,19 +68,11 @@ static int check_size(struct store *store, const struct store_write *write)
 
 static int obtain_namespace(struct store *store, const char *name, struct ns **ns)
 {
-    int result = catalog_obtain_namespace(&store->catalog, name, ns);
+    int result = names_obtain(&store->catalog, name, ns);
     if (result != -E2BIG)
         return result < 0 ? core_out_of_memory(&store->core) : 0;
     store->core.error.limit = NAMESPACE_ID_MAX;
     return core_fail(&store->core, -E2BIG, "namespaces");
-}
-
-int store_staged_type(struct store *store, const struct store_key *key, enum kv_type *type)
-{
-    struct current current;
-    int result = look_up(store, key, false, &current);
-    *type = current.entry.type;
-    return result;
 }
 
 int store_staged_get(struct store *store, const struct store_key *key, bool with_value,
@@ -96,7 +87,7 @@ int store_staged_get(struct store *store, const struct store_key *key, bool with
 static bool same_but_for_value(const struct store_entry *old, const struct store_entry *new)
 {
     return old->type == new->type && old->size == new->size && old->tag == new->tag &&
-           old->immortal == new->immortal && !old->damaged;
+           old->immortal == new->immortal && !old->damaged && !old->doubtful;
 }
 
 static bool only_clears_bits(const struct store_entry *old, const struct store_entry *new)
@@ -126,7 +117,7 @@ static int stage_set(struct store *store, const struct current *current, struct 
                                               .entry = entry,
                                               .ns = current->ns,
                                               .key_hash = current->key_hash,
-                                              .old_cost = current->cost,
+                                              .old_cost = (uint32_t)current->cost,
                                               .silent = !changed});
 }
 
@@ -143,12 +134,12 @@ int store_set(struct store *store, const struct store_key *key, const struct sto
         return result;
 
     const struct store_entry *old = &current.entry;
-    if (old->type != KV_TYPE_ANY && old->type != write->type && !write->retype)
+    if (old->type != KV_TYPE_ANY && old->type != write->type && !write->retype && !old->damaged)
         return fail_type(store, &current);
     if (write->type == KV_TYPE_BITS && write->if_version != STORE_ANY_VERSION)
         return core_fail(&store->core, -EINVAL,
                          "'bits' can change without a new version, so it takes no if_version");
-    result = check_version(store, &current, write->if_version);
+    result = check_version(store, key, &current, write->if_version);
 
     struct store_entry entry = {.key = {key->ns, key->name, key->name ? 0 : key->handle},
                                 .type = write->type,
@@ -161,13 +152,13 @@ int store_set(struct store *store, const struct store_key *key, const struct sto
     return result < 0 ? result : stage_set(store, &current, entry, write->plain, outcome);
 }
 
-static int stage_deletion(struct store *store, enum change_kind kind, const struct current *current)
+int change_stage_deletion(struct store *store, enum change_kind kind, const struct current *current)
 {
     struct change change = {.kind = kind,
                             .entry = current->entry,
                             .ns = current->ns,
                             .key_hash = current->key_hash,
-                            .old_cost = current->cost,
+                            .old_cost = (uint32_t)current->cost,
                             .silent = !key_is_known(&current->entry.key)};
     change.entry.value = NULL;
     change.entry.version = stage_next_version(store);
@@ -185,7 +176,7 @@ static int look_up_expecting(struct store *store, const struct store_key *key, u
     if (result == 0 && current->entry.type == KV_TYPE_BITS && version != STORE_ANY_VERSION)
         return core_fail(&store->core, -EINVAL,
                          "'bits' can change without a new version, so it takes no if_version");
-    return result < 0 ? result : check_version(store, current, version);
+    return result < 0 ? result : check_version(store, key, current, version);
 }
 
 int store_delete(struct store *store, const struct store_key *key, uint64_t if_version)
@@ -197,7 +188,7 @@ int store_delete(struct store *store, const struct store_key *key, uint64_t if_v
     if (!current.exists)
         return fail_not_found(store);
     current.entry.key = (struct store_key){key->ns, key->name, key->name ? 0 : key->handle};
-    return stage_deletion(store, CHANGE_DELETE, &current);
+    return change_stage_deletion(store, CHANGE_DELETE, &current);
 }
 
 int store_expect(struct store *store, const struct store_key *key, uint64_t version)
@@ -218,48 +209,6 @@ int store_append(struct store *store, const char *ns, const struct store_write *
     return store_set(store, &(struct store_key){ns, NULL, last + 1}, write, outcome);
 }
 
-/* Works on the distance from the type's least value, which makes every integer type an unsigned one. */
-static bool add_checked(enum kv_type type, const uint8_t *value, int64_t by, uint8_t *sum)
-{
-    uint32_t size = record_type_size(type);
-    uint64_t most = UINT64_MAX >> (64 - 8 * size);
-    bool is_signed = type == KV_TYPE_I8 || type == KV_TYPE_I16 || type == KV_TYPE_I32 || type == KV_TYPE_I64;
-    uint64_t bias = is_signed ? most / 2 + 1 : 0;
-    uint64_t distance = read_fixed(&(struct reader){.data = value, .size = size}, size) ^ bias;
-    if (by < 0 ? 0 - (uint64_t)by > distance : (uint64_t)by > most - distance)
-        return false;
-    write_fixed(&(struct writer){.data = sum, .capacity = size}, (distance + (uint64_t)by) ^ bias, size);
-    return true;
-}
-
-int store_increment(struct store *store, const struct store_key *key, int64_t by, struct store_entry *entry)
-{
-    static const uint8_t zero[sizeof(int64_t)];
-    struct current current;
-    int result = look_up(store, key, true, &current);
-    if (result < 0)
-        return result;
-    if (current.entry.damaged)
-        return fail_damaged(store);
-    enum kv_type type = current.exists ? current.entry.type : KV_TYPE_I64;
-    if (type > KV_TYPE_I64)
-        return fail_type(store, &current);
-
-    uint8_t sum[sizeof(int64_t)];
-    if (!add_checked(type, current.exists ? current.entry.value : zero, by, sum))
-        return core_fail(&store->core, -EINVAL, "the result would overflow the entry's type");
-    struct store_write write = {.type = type,
-                                .value = sum,
-                                .size = record_type_size(type),
-                                .tag = STORE_KEEP_TAG,
-                                .if_version = STORE_ANY_VERSION};
-    result = store_set(store, key, &write, &(struct store_outcome){0});
-    if (result == 0)
-        result = look_up(store, key, true, &current);
-    *entry = current.entry;
-    return result;
-}
-
 int store_immortalize(struct store *store, const struct store_key *key, struct store_outcome *outcome)
 {
     struct current current;
@@ -272,58 +221,6 @@ int store_immortalize(struct store *store, const struct store_key *key, struct s
         return fail_damaged(store);
     struct store_entry entry = current.entry;
     entry.immortal = true;
-    return stage_set(store, &current, entry, false, outcome);
-}
-
-static int clear_durable(struct store *store, struct ns *ns)
-{
-    INDEX_FOR_EACH (&store->catalog.index, item) {
-        if (!item_is_entry(item) || item->ns != ns->id || item->immortal)
-            continue;
-        const struct change *staged = stage_find(store->stage, item->identity);
-        if (staged)
-            continue;
-        struct current current = {
-            .ns = ns, .key_hash = item->identity, .cost = catalog_entry_cost(&store->catalog, item)};
-        int result = read_entry(store, item, false, &current.entry);
-        if (result == 0)
-            result = stage_deletion(store, CHANGE_CLEARED, &current);
-        if (result < 0)
-            return result;
-    }
-    return 0;
-}
-
-static int clear_staged(struct store *store, struct ns *ns, size_t count)
-{
-    for (size_t i = 0; i < count; i++) {
-        const struct change *change = &store->stage->changes[i];
-        if (change->ns != ns || change->kind > CHANGE_IN_PLACE || change->entry.immortal ||
-            stage_find(store->stage, change->key_hash) != change)
-            continue;
-        struct current current = {
-            .entry = change->entry, .ns = ns, .key_hash = change->key_hash, .cost = change->cost};
-        int result = stage_deletion(store, CHANGE_CLEARED, &current);
-        if (result < 0)
-            return result;
-    }
-    return 0;
-}
-
-int store_clear(struct store *store, const char *ns, uint64_t *deleted)
-{
-    struct ns *found = namespaces_find(&store->catalog.namespaces, ns);
-    size_t before = store->stage->totals.count;
-    int result = found ? clear_durable(store, found) : 0;
-    if (result == 0 && found)
-        result = clear_staged(store, found, before);
-    *deleted = store->stage->totals.count - before;
-    if (result < 0 || *deleted == 0)
-        return result;
-    /* One record deletes them all, so even a full store has room for it. */
-    return stage_push(store, &(struct change){.kind = CHANGE_CLEAR,
-                                              .entry.version = stage_next_version(store) - 1,
-                                              .ns = found,
-                                              .states_namespace = stage_last_handle(found) > 0,
-                                              .silent = true});
+    entry.doubtful = false;
+    return check_doubt(store, key, &current) ?: stage_set(store, &current, entry, false, outcome);
 }

@@ -1,9 +1,10 @@
 /* Makes the staged changes durable in one commit, and only then shows them to readers and watchers. */
+#include "store/background/background.h"
 #include "store/catalog/capacity.h"
 #include "store/catalog/catalog.h"
 #include "store/core/io.h"
-#include "store/gc/background.h"
 #include "store/gc/defrag.h"
+#include "store/gc/duplicate.h"
 #include "store/gc/piggyback.h"
 #include "store/gc/purge.h"
 #include "store/gc/recovery.h"
@@ -33,12 +34,16 @@ struct commit {
 static int write_commit(struct store *store, void *argument)
 {
     struct commit *commit = argument;
+    duplicate_give_way(store, &store->stage->totals.written);
     int result = defrag_make_room(store, commit->lengths, commit->count);
     if (result == 0)
         result = background_before_commit(store, commit->bytes,
                                           store->core.flash->traffic.erases != commit->erases_before);
     if (result == 0)
         result = defrag_make_room(store, commit->lengths, commit->count);
+    /* Nothing may fail between the commit and the index. */
+    if (result == 0 && index_reserve(&store->catalog.index, commit->count + PIGGYBACK_NEW_ITEMS_MAX) < 0)
+        result = core_out_of_memory(&store->core);
     if (result == 0)
         result = piggyback_begin_commit(store, commit->bytes, &commit->victims);
     if (result < 0)
@@ -61,7 +66,7 @@ static void apply_reset(struct store *store)
     INDEX_FOR_EACH (&store->catalog.index, item)
         if (item_is_entry(item) && !item->immortal)
             catalog_remove(&store->catalog, item);
-    log_set_flag(&store->log, MANIFEST_RESETTING, true);
+    log_set_flags(&store->log, MANIFEST_RESETTING, MANIFEST_RESETTING);
     purge_forget_handles(store);
 }
 
@@ -72,8 +77,8 @@ static void apply_commit(struct store *store, const uint32_t *location)
         struct item *item = index_find(&store->catalog.index, change->key_hash);
         struct record record;
         if (change->ns) {
-            catalog_confirm_namespace(&store->catalog, change->ns);
-            catalog_set_last_handle(&store->catalog, change->ns, change->last_handle);
+            names_confirm(&store->catalog, change->ns);
+            names_set_last_handle(&store->catalog, change->ns, change->last_handle);
         } else {
             apply_reset(store);
         }
@@ -83,13 +88,15 @@ static void apply_commit(struct store *store, const uint32_t *location)
             catalog_remove(&store->catalog, item);
         for (uint32_t number = 0; stage_record(store, change, number, &record); number++, location++) {
             /* Bits that could not be cleared in place keep their version, and so their place in the index. */
-            if (change->kind == CHANGE_IN_PLACE && item)
+            if (change->kind == CHANGE_IN_PLACE && item && item->version == record.version) {
+                copies_drop(&store->catalog, copies_find(&store->catalog, item));
                 catalog_move(&store->catalog, item, record.kind, *location,
                              record_length(&store->core.codec, &record));
-            else
+            } else {
                 catalog_insert(&store->catalog, &record, *location);
+            }
         }
-        if (change->kind == CHANGE_IN_PLACE && !item)
+        if (change->kind == CHANGE_IN_PLACE)
             index_sort(&store->catalog.index);
     }
     log_advance(&store->log, store->stage->totals.revisions);
@@ -103,10 +110,8 @@ static int commit_staged(struct store *store, bool may_be_on_flash)
     commit.lengths = calloc(records, sizeof(*commit.lengths));
     commit.locations = calloc(records, sizeof(*commit.locations));
 
-    /* Nothing may fail between the commit and the index. */
     int result;
-    if (!commit.lengths || !commit.locations ||
-        index_reserve(&store->catalog.index, records + PIGGYBACK_NEW_ITEMS_MAX) < 0) {
+    if (!commit.lengths || !commit.locations) {
         result = core_out_of_memory(&store->core);
     } else {
         struct record record;
@@ -144,12 +149,16 @@ static int clear_in_place(struct store *store)
     if (result < 0)
         return result;
     struct item *item = index_find(&store->catalog.index, change->key_hash);
-    if (!item || item->kind != RECORD_VALUE || read_record_anew(store, item) != RECORD_SOUND)
+    if (!item || item->kind != RECORD_VALUE || read_record_anew(store, item) != RECORD_SOUND || item->damaged)
         return commit_staged(store, false);
 
     result = program_mask(store, item, &change->entry);
+    struct item *copy = copies_find(&store->catalog, item);
+    if (result == 0 && copy &&
+        (read_record_anew(store, copy) != RECORD_SOUND || program_mask(store, copy, &change->entry) < 0))
+        copies_drop(&store->catalog, copy);
     if (result == ERROR_FLASH_FAILED)
-        return commit_staged(store, !store->core.blocks[block_of(&store->core, item->location)].protected);
+        return commit_staged(store, !store->core.blocks[item_block(&store->catalog, item)].protected);
     return result < 0 ? core_fail_after_effect(&store->core, OUTCOME_UNKNOWN) : 0;
 }
 
@@ -165,9 +174,27 @@ static void announce(const struct store *store)
     }
 }
 
+static void share_wear(const struct store *store, uint64_t programmed)
+{
+    const struct store_hooks *hooks = &store->core.hooks;
+    const struct stage *stage = store->stage;
+    uint64_t written = 0;
+    uint64_t shared = 0;
+    for (size_t i = 0; hooks->programmed && i < stage->totals.count; i++) {
+        const struct change *change = &stage->changes[i];
+        written += change->written;
+        if (!change->ns || (i + 1 < stage->totals.count && change[1].ns == change->ns))
+            continue;
+        uint64_t share = programmed * written / MAX(stage->totals.written.bytes, 1) - shared;
+        hooks->programmed(hooks->context, change->ns->name, share);
+        shared += share;
+    }
+}
+
 int store_flush(struct store *store)
 {
     const struct stage *stage = store->stage;
+    uint64_t programmed = store->core.flash->traffic.bytes_programmed;
     int result = 0;
     if (stage->totals.count > 0)
         result =
@@ -176,29 +203,10 @@ int store_flush(struct store *store)
         result = recovery_settle(store);
 
     if (result == 0 && stage->totals.count > 0) {
+        share_wear(store, store->core.flash->traffic.bytes_programmed - programmed);
         announce(store);
         background_allow_steps(store);
     }
     store_discard(store);
     return result;
-}
-
-int store_factory_reset(struct store *store, uint64_t *deleted)
-{
-    uint64_t before = store->catalog.entries;
-    int result = store_begin(store);
-    if (result == 0)
-        result = stage_push(store, &(struct change){.kind = CHANGE_CLEAR,
-                                                    .entry.version = stage_next_version(store),
-                                                    .silent = true});
-    if (result == 0)
-        result = store_flush(store);
-    *deleted = before - store->catalog.entries;
-    if (result < 0)
-        return result;
-    /* The reset stands now. Any write purges first. */
-    result = recovery_run(store, NULL, NULL);
-    return result < 0 ? core_fail_after_effect(&store->core,
-                                               "the entries are deleted, but their bytes are not erased yet")
-                      : 0;
 }

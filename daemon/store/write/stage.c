@@ -57,7 +57,8 @@ bool stage_record(const struct store *store, const struct change *change, uint32
 {
     uint64_t version = change->entry.version;
     if (change->states_namespace && number < NAMESPACE_COPIES) {
-        *record = namespace_to_record(change->ns, number, version, change->last_handle);
+        *record = namespace_to_record(change->ns, change->kept_name ? 2U - change->kept_name : number,
+                                      version, change->last_handle);
         return true;
     }
     number -= change->states_namespace ? NAMESPACE_COPIES : 0;
@@ -99,19 +100,18 @@ static void add_to_totals(struct store *store, struct change *change)
 {
     struct stage_totals *totals = &store->stage->totals;
     struct record record;
-    uint64_t written = 0;
     for (uint32_t i = 0; stage_record(store, change, i, &record); i++) {
         uint32_t charge = capacity_charge(record_length(&store->core.codec, &record), record.version);
-        written += charge;
+        change->written += charge;
         change->cost += record.kind == RECORD_VALUE || record.kind == RECORD_CHUNK ? charge : 0;
         totals->records++;
     }
-    usage_change(&totals->written, written, +1);
+    usage_change(&totals->written, change->written, +1);
     usage_change(&totals->net, change->cost, +1);
     usage_change(&totals->net, change->old_cost, -1);
     if (change->founds_namespace)
-        usage_change(&totals->net, catalog_namespace_cost(&store->catalog, change->ns), +1);
-    totals->net.largest = MAX(totals->net.largest, change->cost);
+        usage_change(&totals->net, names_cost(&store->catalog, change->ns), +1);
+    totals->written.largest = totals->net.largest = MAX(totals->net.largest, change->cost);
     if (change->entry.version > store->log.revision)
         totals->revisions = change->entry.version - store->log.revision;
     totals->count++;
@@ -120,6 +120,18 @@ static void add_to_totals(struct store *store, struct change *change)
 static int64_t growth(const struct change *change)
 {
     return (int64_t)change->cost - (int64_t)change->old_cost;
+}
+
+/* Stating both records of an immortal's namespace again would put both in one block, so the older one stays.
+ */
+static uint8_t name_to_keep(const struct catalog *catalog, const struct ns *ns)
+{
+    if (ns->immortals == 0 || copies_exposed_name(catalog, ns) < NAMESPACE_COPIES)
+        return 0;
+    return item_sequence(catalog, names_find_record(catalog, ns, 0)) <
+                   item_sequence(catalog, names_find_record(catalog, ns, 1))
+               ? 1
+               : 2;
 }
 
 int stage_push(struct store *store, const struct change *change)
@@ -140,6 +152,7 @@ int stage_push(struct store *store, const struct change *change)
         copy.founds_namespace = !ns->durable && !ns->staged.founded;
         copy.states_namespace |= copy.founds_namespace;
         ns->staged.founded |= copy.founds_namespace;
+        copy.kept_name = copy.states_namespace ? name_to_keep(&store->catalog, ns) : 0;
     }
     add_to_totals(store, &copy);
     if (ns)
@@ -152,6 +165,14 @@ int stage_push(struct store *store, const struct change *change)
     return 0;
 }
 
+void stage_forget_handles(struct store *store)
+{
+    struct change *change = &store->stage->changes[store->stage->totals.count - 1];
+    change->forgets = !change->ns->staged.forgotten;
+    change->ns->staged.forgotten = true;
+    change->last_handle = change->ns->staged.last_handle = 0;
+}
+
 static void roll_back(struct stage *stage, const struct stage_totals *totals)
 {
     for (size_t i = stage->totals.count; i-- > totals->count;) {
@@ -162,6 +183,7 @@ static void roll_back(struct stage *stage, const struct stage_totals *totals)
             ns->staged.bytes -= growth(change);
             ns->staged.last_handle = change->old_handle;
             ns->staged.founded &= !change->founds_namespace;
+            ns->staged.forgotten &= !change->forgets;
         }
         free(change->memory);
     }
@@ -179,14 +201,7 @@ void store_discard(struct store *store)
         stage->capacity = 0;
     }
     read_forget(store);
-    catalog_prune_namespaces(&store->catalog);
-}
-
-int store_begin(struct store *store)
-{
-    read_forget(store);
-    store->stage->begun = store->stage->totals;
-    return store->core.read_only ? fail_read_only(&store->core) : 0;
+    names_prune(&store->catalog);
 }
 
 void store_cancel(struct store *store)
@@ -194,5 +209,5 @@ void store_cancel(struct store *store)
     struct stage_totals begun = store->stage->begun;
     roll_back(store->stage, &begun);
     if (begun.count == 0)
-        catalog_prune_namespaces(&store->catalog);
+        names_prune(&store->catalog);
 }

@@ -19,13 +19,16 @@ struct change {
     struct ns *ns;
     void *memory;
     uint64_t key_hash;
-    uint64_t cost;
-    uint64_t old_cost;
+    uint32_t cost;
+    uint32_t old_cost;
+    uint32_t written; /* what all its records are charged */
     uint32_t earlier; /* the change before it in its bucket, plus one */
     uint32_t old_handle;
     uint32_t last_handle;
     bool founds_namespace;
     bool states_namespace; /* the namespace's records go before it */
+    bool forgets;          /* the namespace's last handle */
+    uint8_t kept_name;     /* 1 + the number of the record that is not stated again, or 0 */
     bool ends_transaction;
     bool silent; /* watchers are not told */
 };
@@ -53,7 +56,12 @@ void stage_free(struct stage *stage);
 /* What a namespace's last handle will be once all that is staged is durable. */
 static inline uint32_t stage_last_handle(const struct ns *ns)
 {
-    return MAX(ns->staged.last_handle, ns->last_handle);
+    return MAX(ns->staged.last_handle, ns->staged.forgotten ? 0 : ns->last_handle);
+}
+
+static inline void stage_begin(struct stage *stage)
+{
+    stage->begun = stage->totals;
 }
 
 /* The version that the next change takes. */
@@ -62,6 +70,8 @@ uint64_t stage_next_version(const struct store *store);
 const struct change *stage_find(const struct stage *stage, uint64_t key_hash);
 /* Copies the name and the value, and works out the costs. */
 int stage_push(struct store *store, const struct change *change);
+/* Makes the last change, which is a clear, also forget its namespace's handles. */
+void stage_forget_handles(struct store *store);
 /* The change's records, in the order of writing. False if it has no more than `number`. */
 bool stage_record(const struct store *store, const struct change *change, uint32_t number,
                   struct record *record);

@@ -1,8 +1,8 @@
-#include "store/gc/patrol.h"
+#include "store/background/patrol.h"
 
+#include "store/background/background.h"
 #include "store/codec/entropy.h"
 #include "store/core/blocks.h"
-#include "store/gc/background.h"
 #include "store/log/scan.h"
 
 void patrol_init(struct store *store)
@@ -30,8 +30,16 @@ int store_patrol_step(struct store *store)
     scan_rewind(&scan, doubtful ? store->log.doubt.proven_end : store->members.extents[block].end);
 
     uint32_t flaws = 0;
-    for (enum scan_result found; (found = scan_next(&scan)) != SCAN_END;)
+    uint32_t corrections = 0;
+    for (enum scan_result found; (found = scan_next(&scan)) != SCAN_END;) {
         flaws += found != SCAN_RECORD;
+        if (found != SCAN_RECORD || scan.corrected)
+            members_note_flaw(&store->members, block, scan.offset);
+        if (scan.corrected && ++corrections > state->corrections)
+            blocks_note_correction(&store->core, block);
+    }
+    /* Records that read as erased flash end the scan early. */
+    flaws += flaws == 0 && scan.next < scan.limit;
     if (flaws > state->flaws)
         blocks_note_decay(&store->core, block, flaws - state->flaws);
     return 0;

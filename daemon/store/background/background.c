@@ -1,6 +1,8 @@
-#include "store/gc/background.h"
+#include "store/background/background.h"
 
+#include "store/background/seal.h"
 #include "store/gc/defrag.h"
+#include "store/gc/duplicate.h"
 #include "store/gc/recovery.h"
 #include "store/gc/relocate.h"
 #include "store/gc/victim.h"
@@ -44,8 +46,10 @@ static int carry_out(struct store *store, const struct chore *chore)
         int result = log_confirm(&store->log);
         return result < 0 ? result : free_blocks_obtain(&store->core, false, &block);
     }
-    /* Recovery may have moved the block already. */
-    if (chore->kind == CHORE_FINISH_RESET || store->core.blocks[chore->block].state != BLOCK_MEMBER)
+    if (chore->kind == CHORE_DUPLICATE)
+        return duplicate_step(store, DUPLICATE_AS_DUE);
+    /* Recovery records the alarm, and may have moved the block already. */
+    if (chore->kind == CHORE_RECORD_ALARM || store->core.blocks[chore->block].state != BLOCK_MEMBER)
         return 0;
     if (chore->kind != CHORE_LEVEL)
         return defrag_collect(store, chore->block);
@@ -68,12 +72,19 @@ static int do_chore(struct store *store, void *argument)
 
 int background_before_commit(struct store *store, uint64_t bytes, bool erased)
 {
+    store->background.seal_due = false;
     /* A nearly full head passes its room on to the block that the chore opens, so this request needs no
      * second erase. Large requests, and the first after a start, may never meet such a moment: they do what
      * is long overdue. */
     bool last_chance = erased && (store->background.requested_bytes == 0 ||
                                   bytes > store->core.layout.fill_limit / (4 * NEARLY_FULL_SHARE));
     store->background.requested_bytes += MAX(bytes, store->core.layout.unit);
+    if (store->background.duplicated_for != head_sequence(store) && log_room(&store->log) > 2 * bytes) {
+        store->background.duplicated_for = head_sequence(store);
+        int result = duplicate_step(store, DUPLICATE_IN_PASSING);
+        if (result != 0)
+            return MIN(result, 0);
+    }
     bool good_moment =
         !erased && head_is_nearly_full(store, NEARLY_FULL_SHARE) && log_room(&store->log) >= 2 * bytes;
     if (last_chance || (good_moment && store->background.levelled_for != head_sequence(store))) {
@@ -94,7 +105,7 @@ int background_before_commit(struct store *store, uint64_t bytes, bool erased)
 
 void background_allow_steps(struct store *store)
 {
-    store->background.steps_left = 2 * store->core.layout.block_count;
+    store->background.steps_left = 2 * store->core.layout.block_count + 4;
 }
 
 static struct chore idle_defrag(const struct store *store)
@@ -120,22 +131,40 @@ static bool should_erase_ahead(const struct store *store)
            !store->core.blocks[next].damaged;
 }
 
+/* A store that 1.0 wrote last gets its second copies once it is written to. */
+static bool may_duplicate(const struct store *store)
+{
+    return (store->log.writable || store->log.found_orderly || store->core.alarm.raised) &&
+           duplicate_may_have_work(store);
+}
+
 static struct chore next_chore(const struct store *store)
 {
-    if (store->core.read_only || store->members.count == 0 || store->background.steps_left == 0)
+    if (store->core.read_only || store->members.count == 0 || store->job.kind == JOB_DEFRAG ||
+        store->job.kind == JOB_PURGE)
         return (struct chore){.kind = CHORE_NONE};
+    struct chore last = {.kind = store->background.seal_due && store->log.writable && !store->log.closed
+                                     ? CHORE_SEAL
+                                     : CHORE_NONE};
+    if (store->background.steps_left == 0)
+        return last;
     if (log_is_resetting(&store->log))
         return (struct chore){.kind = CHORE_FINISH_RESET};
-    /* Until the first write, nothing but decay is a reason to touch the flash. */
-    if (!store->log.writable)
-        return collect(CHORE_SCRUB, victim_of_decay(store));
+    struct chore chore = collect(CHORE_SCRUB, victim_of_decay(store));
+    if (chore.kind == CHORE_NONE && may_duplicate(store))
+        chore.kind = CHORE_DUPLICATE;
+    /* Until the first write, nothing else is a reason to touch the flash. */
+    if (chore.kind != CHORE_NONE || !store->log.writable)
+        return chore;
+    if (catalog_alarm_is_due(&store->catalog))
+        return (struct chore){.kind = CHORE_RECORD_ALARM};
 
-    struct chore chore = heavy_chore(store, 1);
+    chore = heavy_chore(store, 1);
     if (chore.kind == CHORE_NONE)
         chore = idle_defrag(store);
     if (chore.kind == CHORE_NONE && should_erase_ahead(store))
         chore.kind = CHORE_ERASE_AHEAD;
-    return chore;
+    return chore.kind == CHORE_NONE ? last : chore;
 }
 
 bool store_has_idle_work(const struct store *store)
@@ -145,10 +174,21 @@ bool store_has_idle_work(const struct store *store)
 
 int store_idle_step(struct store *store)
 {
+    struct background *background = &store->background;
     struct chore chore = next_chore(store);
-    if (chore.kind == CHORE_NONE)
+    if (chore.kind == CHORE_NONE ||
+        (chore.kind == CHORE_DUPLICATE && !duplicate_has_work(store, DUPLICATE_AS_DUE)))
         return 0;
-    int result = recovery_run(store, do_chore, &chore);
-    store->background.steps_left = result < 0 ? 0 : store->background.steps_left - 1;
-    return result;
+    if (chore.kind == CHORE_SEAL) {
+        background->seal_due = false;
+        return seal_log(store, false);
+    }
+    background->seal_due |= store->log.closed || !store->log.writable;
+    int result = chore.kind == CHORE_FINISH_RESET ? recovery_run(store, recovery_purge_step, NULL)
+                                                  : recovery_run(store, do_chore, &chore);
+    if (result < 0)
+        background->steps_left = 0;
+    else if (chore.kind != CHORE_FINISH_RESET)
+        background->steps_left--;
+    return MIN(result, 0);
 }
