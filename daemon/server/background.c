@@ -67,9 +67,9 @@ static void check_life(struct background *background)
             busiest = account;
     log_print(
         service->view.log, LOG_WARNING,
-        "at the present rate of writes the flash will wear out in %.2g years%s%s; see 'kvctl namespaces', "
+        "at the present rate of writes the flash will wear out within %.0f days%s%s; see 'kvctl namespaces', "
         "and WriteRate= in kvd.conf(5)",
-        life_years(&service->life, &statistics), busiest ? ", mostly through the namespace " : "",
+        life_years(&service->life, &statistics) * 365 + 1, busiest ? ", mostly through the namespace " : "",
         busiest ? KVWIRE_ESCAPED(busiest->ns) : "");
 }
 

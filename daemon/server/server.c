@@ -127,14 +127,15 @@ static bool is_strict(void *context, const char *ns)
 
 struct store_hooks server_store_hooks(struct server *server)
 {
-    (void)on_programmed, (void)may_write, (void)is_strict;
     return (struct store_hooks){.context = server,
                                 .log = on_log,
                                 .progress = on_progress,
                                 .changed = on_changed,
                                 .committed = on_committed,
-
-                                .quota = quota_of};
+                                .quota = quota_of,
+                                .strict = is_strict,
+                                .may_write = may_write,
+                                .programmed = on_programmed};
 }
 
 /* Starting, running and stopping */

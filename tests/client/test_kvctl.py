@@ -180,7 +180,7 @@ def test_damage_is_reported_and_costs_only_its_entry(kvctl, client, kvd):
     client.set("sound", "fine")
     with open(kvd.image, "r+b") as image:
         image.seek(image.read().index(b"to be damaged"))
-        image.write(b"T")
+        image.write(b"XX")
     assert "damaged" in kvctl.refuses(7, "get", "hurt")
     for command in ("list", "export"):
         output = kvctl(command, status=7)

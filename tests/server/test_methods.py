@@ -301,3 +301,21 @@ def test_damage_is_reported_and_can_be_overwritten(kvd, client):
     assert client.stats()["damaged_records"] > 0 and "be-damaged" not in kvd.log
     client.set("hurt", "new")
     assert client.get("hurt") == "new"
+
+
+def test_clear_can_forget_handles_and_a_store_full_of_them_says_so(start_kvd):
+    kvd = start_kvd("nor:4Kx4")
+    client = kvd.connect()
+    for job in range(1000):
+        client.send("Append", {"namespace": f"job{job}", "value": "x"})
+        if "error" in (reply := client.receive()):
+            break
+        client.call("Clear", namespace=f"job{job}")
+    assert reply["parameters"]["forgettable"] == job and "--forget" in reply["parameters"]["reason"]
+
+    for each in range(job):
+        assert client.call("Clear", namespace=f"job{each}", forget=True) == {"deleted": 0}
+    client = kvd.restart().connect()
+    assert client.call("Namespaces")["namespaces"] == []
+    assert client.call("Append", namespace="job0", value="x")["key"] == "job0/@0x1"
+    assert client.error("Set", key="k", value="x" * 20000)[1].keys() == {"needed", "free"}

@@ -36,7 +36,7 @@ int change_read(struct call *call, const struct store_key *key, struct store_ent
     if (check_not_on_trial(call, key) < 0 || look_up(call, key, true, entry) < 0)
         return REFUSED;
     bool is_stored = entry->version > 0;
-    bool doubtful = store_may_have_lost(call->store);
+    bool doubtful = is_stored ? entry->doubtful : store_may_have_lost(call->store);
     if (entry->damaged || (doubtful && policy_rule(call->service->policy, key->ns)->strict))
         return refuse_from_store(call, -EBADMSG, key);
     *found = is_stored || view_get_default(&call->service->view, key, entry) == 0;

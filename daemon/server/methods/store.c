@@ -38,12 +38,10 @@ int method_factory_reset(struct call *call)
 
 int method_defrag(struct call *call)
 {
-    uint64_t reclaimed = 0;
-    int r = store_defrag(call->store, argument_flag(call->arguments, ARG_PURGE, false), &reclaimed);
-    call->service->view.status_changed = true;
+    int r = store_defrag_begin(call->store, argument_flag(call->arguments, ARG_PURGE, false));
     if (r < 0)
         return refuse_from_store(call, r, NULL);
-    begin_job(call, JOB_DEFRAG, reclaimed);
+    begin_job(call, JOB_DEFRAG, 0);
     return 0;
 }
 
@@ -98,9 +96,9 @@ int method_stats(struct call *call)
     kvwire_json_string(out, "read_only", statistics.read_only);
     kvwire_json_bool(out, "locked_down", call->service->locked_down);
 
-    kvwire_json_bool(out, "alarm", statistics.damaged_records > 0);
-    kvwire_json_uint(out, "corrected_records", 0);
-    kvwire_json_uint(out, "single_copy_immortals", 0);
+    kvwire_json_bool(out, "alarm", statistics.alarm);
+    kvwire_json_uint(out, "corrected_records", statistics.corrected_records);
+    kvwire_json_uint(out, "single_copy_immortals", statistics.single_copy_immortals);
     kvwire_json_uint(out, "endurance", call->service->life.endurance);
     double years = life_years(&call->service->life, &statistics);
     if (years >= 0)

@@ -55,7 +55,8 @@ void entry_write(struct kvwire_buffer *out, const char *name, const struct store
     kvwire_json_bool(out, "immortal", entry->immortal);
     if (entry->damaged)
         kvwire_json_bool(out, "damaged", true);
-
+    if (entry->doubtful)
+        kvwire_json_bool(out, "doubtful", true);
     if (entry_is_default(entry))
         kvwire_json_bool(out, "default", true);
     if (entry_is_on_trial(entry))

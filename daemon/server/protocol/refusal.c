@@ -29,6 +29,15 @@ static const struct shape {
     [KVWIRE_INVALID_PARAMETER] = {"parameter", .step = true},
 };
 
+static uint64_t count_forgettable(const struct store *store)
+{
+    uint64_t count = 0;
+    struct store_namespace ns;
+    for (size_t cursor = 0; store_next_namespace(store, &cursor, &ns);)
+        count += ns.entries == 0 && ns.last_handle > 0;
+    return count;
+}
+
 struct refusal refusal_from_store(const struct store *store, int error, const char *key)
 {
     const struct store_error *details = store_error(store);
@@ -44,7 +53,7 @@ struct refusal refusal_from_store(const struct store *store, int error, const ch
     case KVWIRE_NO_SPACE:
         refusal.number = details->needed;
         refusal.free = details->limit;
-
+        refusal.hint = details->forgettable ? count_forgettable(store) : 0;
         if (refusal.hint)
             refusal.reason = "empty namespaces take space to remember their handles; 'kvctl namespaces' "
                              "lists them, and 'kvctl clear --forget NAMESPACE' frees one";

@@ -3,7 +3,7 @@
 
 #include <stdint.h>
 
-#include "server/protocol/interim.h"
+#include "store/store.h"
 #include "wire/buffer.h"
 #include "wire/protocol.h"
 

@@ -27,7 +27,7 @@ void trial_draft(struct trial *trial)
 static bool is_same(const struct store_entry *stored, const struct store_entry *entry)
 {
     return stored->type == entry->type && stored->tag == entry->tag && stored->immortal == entry->immortal &&
-           stored->size == entry->size &&
+           !stored->doubtful && stored->size == entry->size &&
            (entry->size == 0 || memcmp(stored->value, entry->value, entry->size) == 0);
 }
 

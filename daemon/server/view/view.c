@@ -15,7 +15,7 @@ int view_get_default(const struct view *view, const struct store_key *key, struc
         return -ENOENT;
     *entry = (struct store_entry){.key = declaration->key,
                                   .type = declaration->type,
-
+                                  .doubtful = store_may_have_lost(view->store),
                                   .size = declaration->value.size,
                                   .value = declaration->value.bytes};
     return 0;
@@ -132,7 +132,7 @@ void view_announce_reset(struct view *view)
 
 void view_check_alarm(struct view *view)
 {
-    uint64_t changes = store_alarm_changes(view->store);
+    uint32_t changes = store_alarm_changes(view->store);
     if (changes != view->alarm_changes)
         cache_invalidate_all(&view->cache);
     view->alarm_changes = changes;

@@ -15,7 +15,7 @@ struct view {
     struct cache cache;
     struct trial trial;
     uint64_t trial_ends_at;
-    uint64_t alarm_changes; /* the store's count when caches last heard of it */
+    uint32_t alarm_changes; /* the store's count when caches last heard of it */
     bool status_changed;    /* the store may have turned read-only, or been locked down */
 };
 
