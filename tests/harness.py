@@ -45,6 +45,13 @@ def format_image(path, geometry=NOR, *args):
     return path
 
 
+def destroy_record(image, name):
+    """Overwrites a record's head and its key."""
+    with open(image, "r+b") as file:
+        file.seek(image.read_bytes().index(name) - 4)
+        file.write(b"\x5a" * (4 + len(name)))
+
+
 def encode_call(method, parameters=None, **flags):
     name = method if "." in method else f"io.kvd.Store.{method}"
     return json.dumps({"method": name, "parameters": parameters or {}, **flags}).encode() + b"\0"

@@ -1,6 +1,7 @@
 /* `kvctl factory-reset` and `kvctl defrag`, which may erase the whole partition. */
 #include <inttypes.h>
 #include <stdio.h>
+#include <stdlib.h>
 #include <unistd.h>
 
 #include "kvctl/commands.h"
@@ -49,6 +50,15 @@ enum status run_factory_reset(struct session *session, const struct arguments *a
     return check(session, result);
 }
 
+static void warn_if_alarm_stands(struct session *session)
+{
+    struct kv_statistics *statistics = NULL;
+    if (kv_stats(session->client, &statistics) == 0 && statistics->alarm)
+        advise("warning: the alarm stands while any entry is damaged; set or delete those that 'kvctl list' "
+               "names, and purge again");
+    free(statistics);
+}
+
 enum status run_defrag(struct session *session, const struct arguments *arguments)
 {
     uint64_t bytes;
@@ -56,9 +66,13 @@ enum status run_defrag(struct session *session, const struct arguments *argument
     start_meter(session, &meter);
     int result = kv_defrag(session->client, arguments->given[OPTION_PURGE], &bytes);
     end_meter(session, &meter);
-    if (result == 0 && arguments->given[OPTION_JSON])
+    if (result < 0)
+        return check(session, result);
+    if (arguments->given[OPTION_JSON])
         printf("{\"reclaimed_bytes\":%" PRIu64 "}\n", bytes);
-    else if (result == 0)
+    else
         printf("reclaimed %" PRIu64 " bytes\n", bytes);
-    return check(session, result);
+    if (arguments->given[OPTION_PURGE])
+        warn_if_alarm_stands(session);
+    return STATUS_DONE;
 }

@@ -52,7 +52,8 @@ static void print_health(const struct kv_statistics *stats)
     else
         puts("health   no damage found");
     if (stats->alarm)
-        puts("         ALARM: entries may be missing or old; check them, then 'kvctl defrag --purge'");
+        puts("         ALARM: entries may be missing or old; check them, set or delete the damaged\n"
+             "         ones, then run 'kvctl defrag --purge'");
     if (stats->corrected_records != KV_UNKNOWN && stats->corrected_records > 0)
         printf("         records with one flipped bit, corrected: %" PRIu64 "\n", stats->corrected_records);
     if (stats->single_copy_immortals != KV_UNKNOWN && stats->single_copy_immortals > 0)

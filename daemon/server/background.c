@@ -127,12 +127,22 @@ uint64_t background_patience(const struct background *background)
     return due_at == FOREVER ? FOREVER : time_until(due_at);
 }
 
+/* Once the log is closed, a longer delay may follow, for second copies that lag. */
+static void seal(struct background *background)
+{
+    struct view *view = &background->service->view;
+    uint32_t delay = store_seal_delay(view->store);
+    background->seal_failed = !succeeded(view, "sealing the log", store_seal(view->store)) ||
+                              store_seal_delay(view->store) == delay;
+}
+
 static void do_idle_work(struct background *background)
 {
     struct view *view = &background->service->view;
     if (store_has_idle_work(view->store) && succeeded(view, "idle work", store_idle_step(view->store)))
         return;
-    check_life(background);
+    if (background->changed_at > background->life_checked_at)
+        check_life(background);
     store_trim(view->store);
     return_free_pages();
     background->rested_at = clock_now();
@@ -140,7 +150,6 @@ static void do_idle_work(struct background *background)
 
 void background_step(struct background *background, bool busy)
 {
-    struct view *view = &background->service->view;
     uint64_t now = busy ? background->service->clients.active_at : clock_now();
     if (background->changed_at > background->life_checked_at + LIFE_CHECK_INTERVAL)
         check_life(background);
@@ -149,6 +158,5 @@ void background_step(struct background *background, bool busy)
     if (now >= idle_work_due_at(background))
         do_idle_work(background);
     else if (now >= seal_due_at(background))
-        background->seal_failed =
-            !succeeded(view, "sealing the log", store_seal(view->store)) || store_seal_delay(view->store) > 0;
+        seal(background);
 }

@@ -60,6 +60,8 @@ START_TEST(a_missing_daemon_is_not_a_missing_key)
     ck_assert_int_eq(kv_connect(&other, mock.path), -ECONNREFUSED);
     ck_assert_ptr_null(other);
     ck_assert_contains(kv_error_message(other), "not running");
+    ck_assert_int_eq(kv_connect_later(&other, "", false), -EINVAL);
+    ck_assert_contains(kv_error_message(other), "empty");
     errno = 0;
     ck_assert_str_eq(kv_error_message(NULL), "not connected to kvd");
     mock_finish(&mock, client, 0);
@@ -122,8 +124,11 @@ START_TEST(errors_have_an_errno_and_a_safe_message)
         {"{\"error\":\"io.kvd.Store.NoSpace\",\"parameters\":{\"needed\":9,\"free\":2}}", -ENOSPC,
          "no space in the store: 9 bytes are needed and 2 are free"},
         {"{\"error\":\"io.kvd.Store.NoSpace\"}", -ENOSPC, "no space in the store"},
-        {"{\"error\":\"io.kvd.Store.QuotaExceeded\",\"parameters\":{\"namespace\":\"a\"}}", -EDQUOT, "the namespace a would be over its quota"},
-        {"{\"error\":\"io.kvd.Store.QuotaExceeded\",\"parameters\":{\"namespace\":\"a\",\"reason\":\"wait\"}}", -EDQUOT, "wait"},
+        {"{\"error\":\"io.kvd.Store.QuotaExceeded\",\"parameters\":{\"namespace\":\"a\"}}", -EDQUOT,
+         "the namespace a would be over its quota"},
+        {"{\"error\":\"io.kvd.Store.QuotaExceeded\",\"parameters\":{\"namespace\":\"a\",\"reason\":\"wait\"}"
+         "}",
+         -EDQUOT, "wait"},
         {"{\"error\":\"io.kvd.Store.Later\"}", -EREMOTEIO, "kvd answered with the error io.kvd.Store.Later"},
         {"{\"method\":\"io.kvd.Store.Delete\"}", -EPROTO,
          "kvd's reply could not be read; a write may or may not have been made"},
@@ -261,7 +266,8 @@ START_TEST(an_integer_is_read_from_any_type_that_holds_one)
         int64_t value = 5;
         kv_client *client = mock_start(&mock, SCRIPT(ACCEPT, READ, cases[i].reply));
         int result = kv_get_integer(client, "a/b", -10, 1000, &value);
-        ck_assert_msg(result == cases[i].result && value == cases[i].value, "%d for %s", result, cases[i].reply);
+        ck_assert_msg(result == cases[i].result && value == cases[i].value, "%d for %s", result,
+                      cases[i].reply);
         mock_finish(&mock, client, 1);
     }
 }
@@ -273,7 +279,9 @@ START_TEST(several_entries_come_all_or_not_at_all)
     struct mock mock;
     struct kv_entry *entries[2];
     const char *const keys[] = {"a/a", "a/b"};
-    kv_client *client = mock_start(&mock, SCRIPT(ACCEPT, READ, GOT_MANY("null," ENTRY(U8_SIX ",\"doubtful\":true")), READ, GOT_MANY(ENTRY(U8_SIX)), READ, GOT_MANY("null," ENTRY(U8_SIX) ",null")));
+    kv_client *client =
+        mock_start(&mock, SCRIPT(ACCEPT, READ, GOT_MANY("null," ENTRY(U8_SIX ",\"doubtful\":true")), READ,
+                                 GOT_MANY(ENTRY(U8_SIX)), READ, GOT_MANY("null," ENTRY(U8_SIX) ",null")));
     ck_assert_ok(kv_get_many(client, keys, 2, entries));
     ck_assert(!entries[0] && strcmp(entries[1]->text, "6") == 0 && entries[1]->doubtful);
     free(entries[1]);
@@ -293,7 +301,8 @@ START_TEST(long_work_does_not_time_out_while_it_makes_progress)
 #define STEP PAUSE, EVENT("\"progress\":{\"done\":1,\"total\":9}")
     struct mock mock;
     uint64_t sum = 0, deleted;
-    kv_client *client = mock_start(&mock, SCRIPT(ACCEPT, READ, STEP, STEP, STEP, STEP, STEP, STEP, STEP, STEP, "{\"parameters\":{\"deleted\":2}}", READ, STEP));
+    kv_client *client = mock_start(&mock, SCRIPT(ACCEPT, READ, STEP, STEP, STEP, STEP, STEP, STEP, STEP, STEP,
+                                                 "{\"parameters\":{\"deleted\":2}}", READ, STEP));
     /* Long work gets twenty times this, which is six pauses. */
     kv_use_timeout(client, 30);
     kv_use_progress(client, add_up_progress, &sum);

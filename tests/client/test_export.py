@@ -9,6 +9,7 @@ import threading
 import pytest
 
 from client_helpers import Kvctl, contents, texts
+from harness import destroy_record
 
 AWKWARD = ["", " ", " lead", "trail ", "=1+1", "+1", "-1", "@x", "\t=1", "\r=1", "'", "'=1", "a;=1", "a;'=1",
            'a;"=1', "a\n-b\n", "a\r\nb", "\x1b[2J", "007", "1.23E+11", "1-2", "TRUE", "base64:aGk=", "hex:00",
@@ -171,9 +172,7 @@ def test_export_under_an_alarm_is_whole_and_says_so(kvctl, client, kvd, start_kv
     for key in ("a/first", "a/vanishing", "a/last"):
         client.set(key, f"the value of {key}")
     kvd.stop()
-    image = kvd.image.read_bytes()
-    start = image.index(b"vanishing") - 4
-    kvd.image.write_bytes(image[:start] + b"\x55" * 24 + image[start + 24:])
+    destroy_record(kvd.image, b"vanishing")
     client = kvd.start().connect()
     # Were a damaged entry still known by its key, that alone would give the exit status.
     client.call("Commit", operations=[{"action": "delete", "key": entry["key"]}

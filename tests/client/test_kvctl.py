@@ -186,6 +186,11 @@ def test_damage_is_reported_and_costs_only_its_entry(kvctl, client, kvd):
         output = kvctl(command, status=7)
         assert "fine" in output and "hurt" not in output and "default/hurt is damaged" in kvctl.error
     assert "DAMAGED" in kvctl("stats")
+    kvctl("defrag", "--purge")
+    assert "alarm stands" in kvctl.error and "ALARM" in kvctl("stats")
+    kvctl("delete", "hurt")
+    kvctl("defrag", "--purge")
+    assert kvctl.error == "" and "ALARM" not in kvctl("stats")
 
 
 def test_bad_usage_names_the_way_out(kvctl, client):

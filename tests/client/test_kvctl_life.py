@@ -1,4 +1,4 @@
-"""A product's life through kvctl: defaults, trials, lost records, long work and wear."""
+"""A product's life through kvctl: defaults and trials."""
 
 import json
 import re

@@ -2,18 +2,11 @@
 
 import pytest
 
-from harness import wait_until
+from harness import destroy_record, wait_until
 from server_helpers import CachePage, defaults_option, expect_step, set_step, values
 
 STRICT = "[Namespace strict]\nStrict=yes\n"
 DECLARED = {"lax": {"unset": 1}, "strict": {"unset": 1}}
-
-
-def destroy(image, name):
-    """Overwrites a record's head and its key."""
-    with open(image, "r+b") as file:
-        file.seek(image.read_bytes().index(name) - 4)
-        file.write(b"\x5a" * (4 + len(name)))
 
 
 def write_around_a_victim(client):
@@ -27,7 +20,7 @@ def kvd(start_kvd, folder):
     kvd = start_kvd(args=defaults_option(folder, DECLARED), config=STRICT)
     write_around_a_victim(kvd.connect())
     kvd.stop()
-    destroy(kvd.image, b"the-lost-key")
+    destroy_record(kvd.image, b"the-lost-key")
     return kvd.start()
 
 
@@ -65,6 +58,16 @@ def test_a_purge_clears_the_alarm_and_tells_caches(client):
     assert client.entry("strict/unset")["default"]
 
 
+def test_caches_hear_of_a_confirm_that_a_purge_has_left_nothing_to_write(client):
+    client.set("lax/old", 1, revert_after=600)
+    client.call("Defrag", purge=True)
+    with CachePage(client) as page:
+        before = page.stamp("lax/old")
+        assert client.entry("lax/old")["trial"]
+        client.call("Confirm")
+        assert "trial" not in client.entry("lax/old") and page.stamp("lax/old") != before
+
+
 def test_a_flipped_bit_is_counted_and_is_no_alarm(start_kvd):
     kvd = start_kvd()
     write_around_a_victim(kvd.connect())
@@ -84,5 +87,5 @@ def test_the_log_is_sealed_while_a_client_keeps_polling(start_kvd):
     wait_until(lambda: not client.set("first", 1)["changed"] and client.stats()["programs"] > written,
                "the seal")
     kvd.kill()
-    destroy(kvd.image, b"the-last-key")
+    destroy_record(kvd.image, b"the-last-key")
     assert kvd.start().connect().stats()["alarm"]

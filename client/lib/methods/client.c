@@ -11,6 +11,13 @@
 
 #define DEFAULT_TIMEOUT 30000
 
+/* With no client to hold a message, kv_error_message() goes by errno. */
+static int fail_to_connect(int result)
+{
+    errno = -result;
+    return result;
+}
+
 static kv_client *new_client(int fd)
 {
     kv_client *client = malloc(sizeof *client);
@@ -32,16 +39,16 @@ int kv_connect_later(kv_client **client, const char *socket_path, bool wait)
     if (!socket_path)
         socket_path = secure_getenv("KV_SOCKET");
     else if (!socket_path[0])
-        return -EINVAL;
+        return fail_to_connect(-EINVAL);
     if (!socket_path || !socket_path[0])
         socket_path = KVWIRE_SOCKET_DIRECTORY "/" KVWIRE_DEFAULT_AREA ".sock";
     size_t size = strlen(socket_path);
     if (size >= sizeof(*client)->link.address.sun_path)
-        return -ENAMETOOLONG;
+        return fail_to_connect(-ENAMETOOLONG);
 
     *client = new_client(-1);
     if (!*client)
-        return -ENOMEM;
+        return fail_to_connect(-ENOMEM);
     memcpy((*client)->link.address.sun_path, socket_path, size + 1);
     (*client)->link.awaits_kvd = wait;
     return 0;
@@ -52,12 +59,11 @@ int kv_connect(kv_client **client, const char *socket_path)
     int result = kv_connect_later(client, socket_path, false);
     if (result == 0)
         result = kvlib_link_connect(&(*client)->link, (*client)->timeout);
-    if (result < 0) {
-        kv_close(*client);
-        *client = NULL;
-        errno = -result;
-    }
-    return result;
+    if (result >= 0)
+        return result;
+    kv_close(*client);
+    *client = NULL;
+    return fail_to_connect(result);
 }
 
 int kv_connect_fd(kv_client **client, int fd)
@@ -68,9 +74,9 @@ int kv_connect_fd(kv_client **client, int fd)
     if (getsockopt(fd, SOL_SOCKET, SO_TYPE, &type, &size) < 0)
         return -errno;
     if (type != SOCK_STREAM)
-        return -EINVAL;
+        return fail_to_connect(-EINVAL);
     *client = new_client(fd);
-    return *client ? 0 : -ENOMEM;
+    return *client ? 0 : fail_to_connect(-ENOMEM);
 }
 
 void kv_close(kv_client *client)
@@ -133,6 +139,8 @@ static const char *connection_problem(int error)
         return "kvd takes no connections just now; see its log";
     case ENAMETOOLONG:
         return "cannot connect to kvd: the socket's path is too long";
+    case EINVAL:
+        return "cannot connect to kvd: the socket's path is empty, or it is no stream socket";
     case EMFILE:
     case ENFILE:
         return "cannot connect to kvd: too many open files";

@@ -171,7 +171,7 @@ int method_confirm(struct call *call)
         return refuse_from_store(call, r, NULL);
     log_print(service->view.log, LOG_NOTICE, "user %u has confirmed the change on trial",
               (unsigned)call->connection->peer.user);
-    trial_clear(&service->view.trial);
+    view_end_confirmed_trial(&service->view);
     return 0;
 }
 

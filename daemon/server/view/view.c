@@ -150,6 +150,14 @@ void view_begin_trial(struct view *view, const struct trial *trial, uint32_t sec
     watches_end_commit(&view->watches);
 }
 
+/* The commit has announced what it changed, but a purge may have left it nothing to do for some key. */
+void view_end_confirmed_trial(struct view *view)
+{
+    TRIAL_EACH (change, &view->trial)
+        cache_invalidate(&view->cache, &change->entry->key);
+    trial_clear(&view->trial);
+}
+
 static void announce_undoing(struct view *view, const struct trial_change *change)
 {
     struct store_entry entry;

@@ -45,6 +45,7 @@ void view_check_alarm(struct view *view);
 
 /* Takes over a trial that is open, and shows it. */
 void view_begin_trial(struct view *view, const struct trial *trial, uint32_t seconds);
+void view_end_confirmed_trial(struct view *view);
 /* Does nothing unless there is one. `why` is for the log. */
 void view_undo_trial(struct view *view, const char *why);
 /* Undoes it if its time is up. */
