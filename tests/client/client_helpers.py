@@ -6,12 +6,18 @@ import pty
 import subprocess
 from pathlib import Path
 
+import pytest
+
 from harness import BUILD, KVD, PATIENCE
 
 # The clients may come from another build than kvd, such as one with musl.
 CLIENT_BUILD = Path(os.environ.get("KVD_CLIENT_BUILD", BUILD)).resolve()
 KVCTL = CLIENT_BUILD / "client" / "kvctl"
 SAMPLES = Path(__file__).parent / "samples"
+
+OLD_BUILD = Path(os.environ.get("KVD_OLD_BUILD", "")).resolve()
+needs_old_build = pytest.mark.skipif("KVD_OLD_BUILD" not in os.environ,
+                                     reason="needs a build of release 1.0; scripts/test-1.0 runs this")
 
 
 class Kvctl:
@@ -21,14 +27,14 @@ class Kvctl:
         self.folder = folder
         path = f"{KVCTL.parent}:{KVD.parent}:{os.environ['PATH']}"
         self.environment = {**os.environ, "KV_SOCKET": str(socket), "PATH": path}
-        self.error = ""
+        self.error, self.status = "", None
 
     def run(self, command, stdin=b"", status=0, stdout=subprocess.PIPE):
         result = subprocess.run(command, input=stdin.encode() if isinstance(stdin, str) else stdin,
                                 stdout=stdout, stderr=subprocess.PIPE, env=self.environment,
                                 cwd=self.folder, timeout=PATIENCE)
-        self.error = result.stderr.decode()
-        assert result.returncode == status, self.error
+        self.error, self.status = result.stderr.decode(), result.returncode
+        assert status in (self.status, None), self.error
         return (result.stdout or b"").decode(errors="surrogateescape")
 
     def __call__(self, *args, **options):

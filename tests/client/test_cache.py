@@ -6,7 +6,7 @@ import subprocess
 
 import pytest
 
-from client_helpers import CLIENT_BUILD, Kvctl
+from client_helpers import CLIENT_BUILD, OLD_BUILD, Kvctl, needs_old_build
 from harness import is_sanitized, wait_until
 
 READER = CLIENT_BUILD / "tests/client/cached_reader"
@@ -78,6 +78,15 @@ def test_a_write_while_no_daemon_ran_is_seen(kvctl, kvd, start_reader, end):
     kvd.restart()
     kvctl("set", "a", "newer")
     assert reader.get("a") == reader.settled("a") == "newer"
+
+
+@needs_old_build
+def test_with_the_old_daemon_nothing_is_cached(start_kvd, start_reader):
+    kvd = start_kvd(executable=OLD_BUILD / "daemon/kvd")
+    reader, client = start_reader(kvd), kvd.connect()
+    for value in "aab":
+        client.set("n/k", value)
+        assert value in reader.get("n/k") and reader.requests > 0
 
 
 def test_a_busy_key_leaves_the_others_cached(client, kvd, start_reader):

@@ -1,4 +1,4 @@
-"""kvctl against a daemon that speaks only the frozen interface of 1.0: a proxy in front of today's kvd."""
+"""kvctl against a daemon that speaks only the interface of 1.0: that release, or a proxy before today's kvd."""
 
 import json
 import re
@@ -7,7 +7,7 @@ import threading
 
 import pytest
 
-from client_helpers import Kvctl
+from client_helpers import OLD_BUILD, Kvctl, needs_old_build
 from harness import SOURCE, Client
 
 INTERFACE = next((SOURCE / "tests/server/released").glob("*1.0*")).read_text()
@@ -36,8 +36,17 @@ def without_new_fields(value):
     return list(map(without_new_fields, value)) if isinstance(value, list) else value
 
 
+@pytest.fixture(params=["proxy", pytest.param("release", marks=needs_old_build)])
+def kvd(request, start_kvd):
+    return start_kvd() if request.param == "proxy" else start_kvd(executable=OLD_BUILD / "daemon/kvd")
+
+
 @pytest.fixture
 def old_kvctl(kvd, folder):
+    if "executable" in kvd.popen:
+        yield Kvctl(folder, kvd.socket)
+        return
+
     class Proxy(socketserver.BaseRequestHandler):
         def handle(self):
             theirs = Client(self.request)
