@@ -12,9 +12,10 @@ store_sources = files(
   'gc/relocate.c', 'gc/setup.c', 'gc/victim.c',
   'background/background.c', 'background/jobs.c', 'background/patrol.c', 'background/seal.c',
   'write/admit.c', 'write/change.c', 'write/clear.c', 'write/flush.c', 'write/reset.c', 'write/stage.c',
-  'mount/commits.c', 'mount/find_head.c', 'mount/foreign.c', 'mount/lifecycle.c', 'mount/mount.c',
+  'mount/commits.c', 'mount/find_head.c', 'mount/foreign.c', 'mount/growth.c', 'mount/keys.c',
+  'mount/lifecycle.c', 'mount/mount.c',
   'mount/replay.c', 'mount/scan_headers.c',
-  'offline/format.c', 'offline/inspect.c',
+  'offline/format.c', 'offline/grow.c', 'offline/inspect.c', 'offline/rekey.c',
   'store.c')
 # For the tests and the fuzzer alone.
 store_self_check_source = files('offline/self_check.c')

@@ -6,12 +6,12 @@
 int store_open(struct store **store, struct flash *flash, const struct store_options *options,
                struct failure *why)
 {
-    int result = mount_store(store, flash, options, false, why);
+    int result = mount_store(store, flash, options, (struct mounting){0}, why);
     if (result != ERROR_FOREIGN || !options->format_if_foreign || options->read_only)
         return result;
     result = store_format(flash, options, true, why);
     if (result == 0)
-        result = mount_store(store, flash, options, false, why);
+        result = mount_store(store, flash, options, (struct mounting){0}, why);
     if (result == 0)
         core_report(&(*store)->core, LOG_WARNING, "the flash held something else, and has been formatted");
     return result;

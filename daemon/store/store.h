@@ -64,6 +64,8 @@ struct store_hooks {
     void (*log)(void *context, int priority, const char *message);
     /* Called about once a block during long work, so that a watchdog can be fed. */
     void (*progress)(void *context);
+    /* How far a rekey has got. `total` may rise. */
+    void (*advance)(void *context, uint64_t done, uint64_t total);
     /* Each durable change, in order. A deletion gives the entry as it was, without its value, and with
      * the revision that the deletion took as its version. */
     void (*changed)(void *context, const struct store_entry *entry, bool deleted);
@@ -95,6 +97,13 @@ int store_open(struct store **store, struct flash *flash, const struct store_opt
 void store_close(struct store *store);
 /* Without `force`, refuses anything but blank flash with -EEXIST. */
 int store_format(struct flash *flash, const struct store_options *options, bool force, struct failure *why);
+/* Erases what lies in the partition beyond the store, and gives it to the store. 1 if there is no such part.
+ */
+int store_grow(struct flash *flash, const struct store_options *options, struct failure *why);
+/* From `options->key` to `new_key`, either of which may be NULL. 1 if that had been done already. After a
+ * cut, the store opens for nothing but this call, with the same two keys in either order. */
+int store_rekey(struct flash *flash, const struct store_options *options, const uint8_t *new_key,
+                struct failure *why);
 /* Reads everything, changes nothing, and reports to `out`; with `dump`, every block and record (no values).
  * Returns 0 if sound, 1 if damaged, or a negative errno if the store cannot be opened. */
 int store_inspect(struct flash *flash, const struct store_options *options, bool dump, FILE *out,

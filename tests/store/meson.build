@@ -6,11 +6,12 @@ simulation_dep = declare_dependency(link_with: simulation, dependencies: store_c
 
 store_tests = executable('store-tests', 'suites.c',
   'test_cuts.c', 'test_damage.c', 'test_data.c', 'test_decay.c', 'test_doubt.c', 'test_errors.c',
-  'test_memory.c', 'test_partition.c', 'test_secrets.c', 'test_space.c', 'test_traffic.c', 'test_wear.c',
+  'test_memory.c', 'test_partition.c', 'test_growth.c', 'test_rekey.c', 'test_drivers.c',
+  'test_secrets.c', 'test_space.c', 'test_traffic.c', 'test_wear.c',
   dependencies: [simulation_dep, check],
   link_args: '-Wl,--wrap=malloc,--wrap=calloc,--wrap=reallocarray,--wrap=getrandom')
 foreach subject : ['data', 'cuts', 'doubt', 'space', 'damage', 'decay', 'wear', 'partition', 'secrets', 'memory',
-                   'errors', 'traffic']
+                   'errors', 'traffic', 'growth', 'rekey', 'drivers']
   test('store ' + subject, store_tests, args: subject, suite: 'store', timeout: 1800)
 endforeach
 
@@ -20,6 +21,11 @@ sweep_args = get_option('b_sanitize') == 'none' ? ['0', '120000'] : ['1000', '15
 test('store power cuts', store_sweep, args: sweep_args, suite: 'store', timeout: 1800)
 
 test('store power cuts in large stores', store_sweep, args: ['large', sweep_args[0]], suite: 'store', timeout: 1800)
+
+if sodium.found()
+  test('store power cuts in a rekey', executable('store-sweep-rekey', 'sweep_rekey.c', dependencies: simulation_dep),
+    args: [sweep_args[0], get_option('b_sanitize') == 'none' ? '2500' : '400'], suite: 'store', timeout: 1800)
+endif
 
 # The same, with the store built for speed and not for size.
 executable('store-soak', 'sweep.c', 'model.c', 'sim.c', 'workload.c', 'world.c', store_sources,

@@ -4,8 +4,11 @@
 #include <stdarg.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <zlib.h>
 
 #include "random.h"
+
+#define DISK_SECTOR_SIZE 512U
 
 char sim_replay_hint[512];
 
@@ -36,6 +39,17 @@ size_t sim_size(const struct sim *sim)
 uint8_t *sim_block_bytes(const struct sim *sim, uint32_t block)
 {
     return sim->bytes + (size_t)block * sim->flash.geometry.block_size;
+}
+
+static size_t checksums_size(const struct sim *sim)
+{
+    return sim_size(sim) / sim->flash.geometry.subpage_size * sizeof(*sim->page_checksums);
+}
+
+static uint32_t *page_checksum(const struct sim *sim, uint32_t block, uint32_t offset)
+{
+    const struct flash_geometry *geometry = &sim->flash.geometry;
+    return &sim->page_checksums[(block * geometry->block_size + offset) / geometry->subpage_size];
 }
 
 static void forget_weakness(struct sim *sim, uint32_t position)
@@ -123,10 +137,23 @@ static void apply(struct sim *sim, const struct sim_operation *operation, enum s
         bytes[MIN(at, operation->size - 1)] = left_out;
 }
 
+static void apply_some_sectors(struct sim *sim, const struct sim_operation *operation)
+{
+    for (uint32_t at = 0; at < operation->size; at += DISK_SECTOR_SIZE) {
+        struct sim_operation sector = {operation->block, operation->offset + at,
+                                       operation->data ? operation->data + at : NULL, DISK_SECTOR_SIZE};
+        apply(sim, &sector, random_one_in(&sim->random, 2) ? TEAR_COMPLETE : TEAR_NOTHING, 0);
+    }
+}
+
 static void note_program(struct sim *sim, const struct sim_operation *operation)
 {
     struct sim_block *block = &sim->blocks[operation->block];
+    uint32_t unit = sim->flash.geometry.subpage_size;
     block->next_offset = MAX(block->next_offset, operation->offset + operation->size);
+    for (uint32_t at = 0; sim->page_checksums && at < operation->size; at += unit)
+        *page_checksum(sim, operation->block, operation->offset + at) =
+            (uint32_t)crc32(0, operation->data + at, unit);
 }
 
 void sim_tear(struct sim *sim, const struct sim_operation *operation, enum sim_tear tear, uint32_t at,
@@ -137,13 +164,16 @@ void sim_tear(struct sim *sim, const struct sim_operation *operation, enum sim_t
     if ((operation->data ? block->program_fault : block->erase_fault) >= FAULT_IGNORED)
         return;
     spoil(sim, operation);
-    apply(sim, operation, tear, at);
+    if (sim->driver == DRIVER_DISK && tear == TEAR_SOME_BITS)
+        apply_some_sectors(sim, operation);
+    else
+        apply(sim, operation, tear, at);
     if (!operation->data) {
         forget_weakness_in(sim, operation->block);
         return;
     }
     note_program(sim, operation);
-    if (!weak)
+    if (!weak || sim->driver == DRIVER_DISK)
         return;
     if (sim->weak_count == SIM_WEAK_MAX)
         forget_weakness(sim, 0);
@@ -161,6 +191,8 @@ void sim_tear_at_random(struct sim *sim, const struct sim_operation *operation)
     if (!operation->data && random_one_in(&sim->random, 3))
         span = 256;
     enum sim_tear tear = random_below(&sim->random, sim->zeroing ? TEAR_KINDS : TEAR_ZEROS);
+    if (sim->driver == DRIVER_DISK && (tear == TEAR_ZEROS || random_one_in(&sim->random, 2)))
+        tear = TEAR_SOME_BITS;
     uint32_t at = random_below(&sim->random, span);
     if (!operation->data && tear != TEAR_ALL_BUT_ONE)
         at -= at % 64;
@@ -183,17 +215,42 @@ void sim_shake(struct sim *sim)
     }
 }
 
+static void check_alignment(const struct sim *sim, uint32_t offset, size_t size)
+{
+    if (sim->driver == DRIVER_OCTAL && (offset % 2 != 0 || size % 2 != 0))
+        sim_fail("a transfer of %zu bytes at %u is not even", size, offset);
+}
+
+static bool fails_ecc(const struct sim *sim, uint32_t block, uint32_t offset, uint8_t *data, size_t size)
+{
+    uint32_t unit = sim->flash.geometry.subpage_size;
+    bool fails = false;
+    for (uint32_t start = offset - offset % unit; start < offset + size; start += unit) {
+        const uint8_t *page = sim_block_bytes(sim, block) + start;
+        if ((page[0] == 0xFF && memcmp(page, page + 1, unit - 1) == 0) ||
+            crc32(0, page, unit) == *page_checksum(sim, block, start))
+            continue;
+        fails = true;
+        uint32_t from = MAX(start, offset);
+        if (sim->driver == DRIVER_UBI)
+            memset(data + (from - offset), 0, MIN(start + unit, offset + size) - from);
+    }
+    return fails;
+}
+
 static int sim_read(struct flash *flash, uint32_t block, uint32_t offset, void *data, size_t size)
 {
     struct sim *sim = (struct sim *)flash;
     uint32_t page_size = flash->geometry.page_size;
+    check_alignment(sim, offset, size);
     memcpy(data, sim_block_bytes(sim, block) + offset, size);
     sim->pages_read += (offset + size + page_size - 1) / page_size - offset / page_size;
     if (size > 0 && sim->misread_odds > 0 && random_one_in(&sim->random, sim->misread_odds)) {
         ((uint8_t *)data)[random_below(&sim->random, (uint32_t)size)] ^= 0x10;
         return flash->geometry.nand ? -EBADMSG : 0;
     }
-    return sim->blocks[block].read_result;
+    return sim->page_checksums && fails_ecc(sim, block, offset, data, size) ? -EBADMSG
+                                                                            : sim->blocks[block].read_result;
 }
 
 static void complete_erase(struct sim *sim, uint32_t number)
@@ -204,7 +261,7 @@ static void complete_erase(struct sim *sim, uint32_t number)
     block->next_offset = block->torn.size = 0;
     block->spoilt = false;
     block->read_result = MIN(block->read_result, 0);
-    for (uint32_t i = 0; i < sim->erased_flips; i++)
+    for (uint32_t i = 0; sim->driver < DRIVER_ECC && i < sim->erased_flips; i++)
         sim_block_bytes(sim, number)[random_below(&sim->random, sim->flash.geometry.block_size)] &= 0xFB;
 }
 
@@ -257,7 +314,15 @@ static int operate(struct sim *sim, const struct sim_operation *operation)
 
 static int sim_program(struct flash *flash, uint32_t block, uint32_t offset, const void *data, size_t size)
 {
-    return operate((struct sim *)flash, &(struct sim_operation){block, offset, data, (uint32_t)size});
+    struct sim *sim = (struct sim *)flash;
+    struct sim_operation operation = {block, offset, data, (uint32_t)size};
+    check_alignment(sim, offset, size);
+    /* The 0xFF that makes a program even changes no cell. */
+    if (sim->driver == DRIVER_OCTAL && operation.data[0] == 0xFF)
+        operation = (struct sim_operation){block, offset + 1, operation.data + 1, operation.size - 1};
+    if (sim->driver == DRIVER_OCTAL && operation.size > 1 && operation.data[operation.size - 1] == 0xFF)
+        operation.size--;
+    return operate(sim, &operation);
 }
 
 static int sim_erase(struct flash *flash, uint32_t block)
@@ -273,7 +338,7 @@ static int sim_is_bad(struct flash *flash, uint32_t block)
 static int sim_mark_bad(struct flash *flash, uint32_t block)
 {
     struct sim *sim = (struct sim *)flash;
-    if (!flash->geometry.nand)
+    if (!flash->geometry.nand || sim->driver >= DRIVER_UBI)
         return -EOPNOTSUPP;
     forget_weakness_in(sim, block);
     memset(sim_block_bytes(sim, block), 0xFF, flash->geometry.block_size);
@@ -286,6 +351,18 @@ static void sim_close(struct flash *flash)
     sim_free((struct sim *)flash);
 }
 
+static enum sim_driver take_driver(const char **geometry)
+{
+    static const char *const prefixes[] = {NULL, "octal:", "ecc:", "ubi:", "disk:"};
+    for (enum sim_driver driver = DRIVER_OCTAL; driver <= DRIVER_DISK; driver++) {
+        if (strncmp(*geometry, prefixes[driver], strlen(prefixes[driver])) == 0) {
+            *geometry += strlen(prefixes[driver]);
+            return driver;
+        }
+    }
+    return DRIVER_PLAIN;
+}
+
 struct sim *sim_new(const char *geometry, uint64_t seed)
 {
     static const struct flash_operations operations = {.read = sim_read,
@@ -296,9 +373,14 @@ struct sim *sim_new(const char *geometry, uint64_t seed)
                                                        .close = sim_close};
     struct sim *sim = duplicate(NULL, sizeof(*sim));
     struct failure why;
+    sim->driver = take_driver(&geometry);
     if (flash_geometry_parse(&sim->flash.geometry, geometry, &why) < 0)
         sim_fail("%s", why.text);
     sim->flash.operations = &operations;
+    sim->flash.even_transfers = sim->driver == DRIVER_OCTAL;
+    sim->flash.geometry.bit_writable &= sim->driver != DRIVER_UBI;
+    if (sim->flash.geometry.nand && (sim->driver == DRIVER_ECC || sim->driver == DRIVER_UBI))
+        sim->page_checksums = duplicate(NULL, checksums_size(sim));
     sim->random = seed;
     sim->bytes = memset(duplicate(NULL, sim_size(sim)), 0xFF, sim_size(sim));
     sim->blocks = duplicate(NULL, sim->flash.geometry.block_count * sizeof(*sim->blocks));
@@ -314,6 +396,8 @@ struct sim *sim_copy(const struct sim *sim)
         copy->weak[i].least = duplicate(sim->weak[i].least, sim->weak[i].size);
         copy->weak[i].most = duplicate(sim->weak[i].most, sim->weak[i].size);
     }
+    if (sim->page_checksums)
+        copy->page_checksums = duplicate(sim->page_checksums, checksums_size(sim));
     copy->before = NULL;
     return copy;
 }
@@ -328,6 +412,7 @@ void sim_free(struct sim *sim)
 {
     while (sim->weak_count > 0)
         forget_weakness(sim, 0);
+    free(sim->page_checksums);
     free(sim->blocks);
     free(sim->bytes);
     free(sim);

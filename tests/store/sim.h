@@ -62,8 +62,19 @@ struct sim_weakness {
     uint8_t *most;
 };
 
+/* What stands between the chip and the store. */
+enum sim_driver {
+    DRIVER_PLAIN,
+    DRIVER_OCTAL, /* takes only even addresses and lengths */
+    DRIVER_ECC,   /* says EBADMSG for a page that is neither blank nor what was programmed */
+    DRIVER_UBI,   /* the same, and gives zeros for it; keeps no bad marks, and clears no bits in place */
+    DRIVER_DISK,  /* any subset of an operation's sectors survives a cut, and none is weak */
+};
+
 struct sim {
     struct flash flash;
+    enum sim_driver driver;
+    uint32_t *page_checksums; /* NULL without ECC */
     uint8_t *bytes;
     struct sim_block *blocks;
     struct sim_weakness weak[SIM_WEAK_MAX];
@@ -82,7 +93,7 @@ struct sim {
     void *context;
 };
 
-/* `geometry` as for `kvd format`. */
+/* `geometry` as for `kvd format`, perhaps after `octal:`, `ecc:`, `ubi:` or `disk:`. */
 struct sim *sim_new(const char *geometry, uint64_t seed);
 /* Without the `before` hook. */
 struct sim *sim_copy(const struct sim *sim);

@@ -42,6 +42,8 @@ int main(int count, char **arguments)
         {"wear", add_wear_tests},      {"partition", add_partition_tests},
         {"secrets", add_secret_tests}, {"memory", add_memory_tests},
         {"errors", add_error_tests},   {"traffic", add_traffic_tests},
+        {"growth", add_growth_tests},  {"rekey", add_rekey_tests},
+        {"drivers", add_driver_tests},
     };
     Suite *suite = suite_create("store");
     for (int i = 0; i < COUNT(subjects); i++) {

@@ -29,6 +29,13 @@ static const struct {
     {"nand:16Kx4,page=2048", 3, false},
     {"nand:16Kx3,page=2048,subpage=512", 3, true},
     {"nand:32Kx3,page=4096", 2, false},
+    {"octal:nor:4Kx4", 6, false},
+    {"ecc:nand:4Kx4,page=512", 4, false},
+    {"ubi:nand:7680x2,page=512", 4, false},
+    {"ubi:nand:7680x4,page=512", 4, false},
+    {"ubi:nor:8064x3", 4, false},
+    {"disk:nand:32Kx3,page=4096,subpage=512", 2, false},
+    {"disk:nand:16Kx4,page=2048,subpage=512", 4, true},
 };
 
 #define KIND_COUNT (sizeof(kinds) / sizeof(kinds[0]))

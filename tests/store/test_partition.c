@@ -135,24 +135,6 @@ static void verify_kept(struct rig *rig, void *context)
     ck_assert(rig_has_all(rig, KEYS, 1, SIZE));
 }
 
-START_TEST(fault_21_a_partition_that_grew_is_used_whole)
-{
-    struct rig *old = used_store(medium(_i % MEDIA_COUNT, 6), 10);
-    struct rig *rig =
-        repartition(old, medium(_i % MEDIA_COUNT, 14), _i < MEDIA_COUNT ? 0 : -5 * (ptrdiff_t)BLOCK);
-    struct rig *fresh = rig_new(medium(_i % MEDIA_COUNT, 14));
-    rig_open(rig);
-    rig_start_cutting(rig, verify_kept, NULL);
-    ck_assert_int_eq(rig_delete(rig, "churn/hot"), 0);
-    rig_stop_cutting(rig);
-    ck_assert_uint_eq(rig_fill(rig, KEYS, SIZE), rig_fill(fresh, 0, SIZE));
-    rig_reboot(rig);
-    verify_kept(rig, NULL);
-    rig_free(fresh);
-    rig_free(rig);
-    rig_free(old);
-}
-
 START_TEST(fault_21_a_partition_that_shrank_moved_or_changed_is_refused_untouched)
 {
     static const struct {
@@ -253,7 +235,6 @@ void add_partition_tests(TCase *tests)
     tcase_add_loop_test(tests, content_flashed_over_part_of_a_store_is_refused_but_can_be_read_round, 0, 2);
     tcase_add_loop_test(tests, a_newer_format_or_feature_is_refused_even_if_told_to_format, 0, 2);
     tcase_add_loop_test(tests, a_store_can_be_read_but_not_written, 0, 3);
-    tcase_add_loop_test(tests, fault_21_a_partition_that_grew_is_used_whole, 0, 2 * MEDIA_COUNT);
     tcase_add_loop_test(tests, fault_21_a_partition_that_shrank_moved_or_changed_is_refused_untouched, 0, 8);
     tcase_add_loop_test(tests, an_image_survives_being_flashed_past_bad_blocks_and_dumped_without_them, 0, 8);
     tcase_add_test(tests, one_good_block_is_not_enough);

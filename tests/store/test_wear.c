@@ -29,8 +29,11 @@ START_TEST(a_failing_block_is_retired_for_good_and_the_write_succeeds)
 {
     struct rig *rig = rig_new(medium(_i % MEDIA_COUNT, 8));
     enum sim_fault fault = FAULT_ERROR + _i / MEDIA_COUNT;
+    /* On NOR, a blank block that fails to erase cannot be told from a protected one. */
+    rig_churn(rig, 10);
     rig_put_all(rig, 3, 0, SIZE);
     uint32_t head = first_block(rig, STORE_BLOCK_HEAD);
+    ck_assert_uint_ne(head, 7);
     rig->sim->blocks[head].program_fault = fault;
     rig->sim->blocks[7].erase_fault = FAULT_ERROR;
     ck_assert_int_eq(rig_put(rig, 3, 0, SIZE), 0);

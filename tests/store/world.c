@@ -349,7 +349,7 @@ struct world *world_new(const struct scenario *scenario, uint64_t seed, struct c
         world->workload.large_size = geometry->block_size / 4;
     world->workload.in_place = geometry->bit_writable && !scenario->encrypted;
     world->workload.shrinking = scenario->failing;
-    if (geometry->nand && geometry->block_count > 3)
+    if (geometry->nand && geometry->block_count > 3 && sim->driver < DRIVER_UBI)
         sim->blocks[random_below(random, geometry->block_count)].bad = true;
     if (geometry->nand)
         sim->erased_flips = random_below(random, 3);

@@ -1,5 +1,6 @@
 #include "store/background/jobs.h"
 
+#include "store/core/blocks.h"
 #include "store/gc/defrag.h"
 #include "store/gc/duplicate.h"
 #include "store/gc/purge.h"
@@ -22,8 +23,10 @@ static void begin(struct store *store, bool purge)
     uint64_t total = 2 * (uint64_t)store->members.count + (purge ? store->core.layout.block_count : 0) + 1;
     store->job = (struct job){
         .kind = purge ? JOB_PURGE : JOB_DEFRAG, .dead_bytes = dead_bytes(store), .progress.total = total};
-    if (purge)
+    if (purge) {
+        blocks_forget_protection(&store->core);
         purge_begin(store);
+    }
 }
 
 void jobs_begin_purge(struct store *store)
@@ -64,7 +67,7 @@ static int take_step(struct store *store)
         return recovery_run(store, defrag_step, NULL);
     /* A write may have finished the purge meanwhile. */
     int result = purge_is_due(store) ? recovery_run(store, recovery_purge_step, NULL) : 0;
-    return result ?: purge_retired_blocks(store);
+    return result ?: purge_check_unerased(store);
 }
 
 int store_job_step(struct store *store, struct store_progress *progress)

@@ -201,7 +201,7 @@ struct item *catalog_insert(struct catalog *catalog, const struct record *record
     struct item item = {.identity = identity_of(&catalog->core->codec, record),
                         .version = record->version,
                         .location = location,
-                        .length = (uint16_t)record_length(&catalog->core->codec, record),
+                        .length = (uint16_t)record_length(codec_of(catalog->core, block), record),
                         .oldest = block,
                         .ns = record->ns,
                         .kind = record->kind & 0xF,

@@ -75,7 +75,7 @@ enum header_result header_decode(struct header *header, const uint8_t *bytes)
     header->erase_total = (uint32_t)read_fixed(&reader, 4);
     header->link = (uint32_t)read_fixed(&reader, 4);
 
-    if (header->format > HEADER_FORMAT || (header->features & ~FEATURE_ENCRYPTED))
+    if (header->format > HEADER_FORMAT || (header->features & ~(FEATURE_ENCRYPTED | FEATURE_REKEYING)))
         return HEADER_NEWER;
     struct failure ignored;
     bool valid = header->format == HEADER_FORMAT && header->role <= ROLE_REWRITE &&

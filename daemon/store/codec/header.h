@@ -9,6 +9,8 @@
 #define HEADER_MAGIC_SIZE 4U
 #define HEADER_FORMAT 1
 #define FEATURE_ENCRYPTED 1U
+/* Other blocks of the store may be under another key. */
+#define FEATURE_REKEYING 2U
 
 enum block_role {
     ROLE_EMPTY,   /* no records: keeps the erase count and tells the geometry */

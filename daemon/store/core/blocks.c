@@ -10,6 +10,7 @@ void blocks_take_header(struct core *core, uint32_t block, const struct header *
                                          .erase_count = header->erase_count,
                                          .link = header->link,
                                          .content = CONTENT_OLD,
+                                         .rekeying = header->features & FEATURE_REKEYING,
                                          .role = (uint8_t)header->role};
     core->totals.next_sequence = MAX(core->totals.next_sequence, header->sequence + 1);
 }
@@ -22,6 +23,23 @@ void blocks_take_headless(struct core *core, uint32_t block, uint64_t sequence)
     state->role = ROLE_LOG;
     state->content = CONTENT_TORN;
     core->totals.next_sequence = MAX(core->totals.next_sequence, sequence + 1);
+}
+
+void blocks_set_other_key(struct core *core, uint32_t block, bool other_key)
+{
+    core->blocks[block].other_key = other_key;
+}
+
+void blocks_swap_keys(struct core *core)
+{
+    core_swap_codecs(core);
+    for (uint32_t i = 0; i < core->layout.block_count; i++)
+        core->blocks[i].other_key = !core->blocks[i].other_key;
+}
+
+bool blocks_is_outdated(const struct core *core, uint32_t block)
+{
+    return core->blocks[block].other_key || (core->blocks[block].rekeying && !core->rekeying);
 }
 
 void blocks_estimate_erase_counts(struct core *core, uint32_t total)
@@ -75,7 +93,8 @@ static void encode_header(const struct core *core, uint32_t block, uint8_t *byte
     const struct block *state = &core->blocks[block];
     struct header header = {.format = HEADER_FORMAT,
                             .role = state->role,
-                            .features = core->codec.cipher ? FEATURE_ENCRYPTED : 0,
+                            .features = (core->codec.cipher ? FEATURE_ENCRYPTED : 0) |
+                                        (state->rekeying ? FEATURE_REKEYING : 0),
                             .identity = core->codec.identity,
                             .sequence = state->sequence,
                             .geometry = core->flash->geometry,
@@ -83,6 +102,7 @@ static void encode_header(const struct core *core, uint32_t block, uint8_t *byte
                             .position = block,
                             .erase_count = state->erase_count,
                             .link = state->link};
+    header.geometry.block_count = core->layout.block_count;
     header.geometry.subpage_size = core->layout.unit;
     for (uint32_t i = 0; i < core->layout.block_count; i++)
         if (core->blocks[i].state != BLOCK_BAD)
@@ -97,6 +117,8 @@ void blocks_begin(struct core *core, uint32_t block, enum block_role role, uint3
     state->role = (uint8_t)role;
     state->sequence = role == ROLE_EMPTY ? core->totals.next_sequence - 1 : core->totals.next_sequence++;
     state->link = link;
+    state->other_key = false;
+    state->rekeying = core->rekeying;
     encode_header(core, block, header);
 }
 
@@ -131,6 +153,13 @@ uint32_t blocks_wear_ceiling(const struct core *core)
 void blocks_note_worn(struct core *core, uint32_t block)
 {
     core->blocks[block].worn = true;
+}
+
+void blocks_note_ecc_failure(struct core *core, uint32_t block)
+{
+    if (!core->blocks[block].ecc_failed)
+        core_report(core, LOG_WARNING, "ECC has failed in erase block %u, which will be rewritten", block);
+    core->blocks[block].ecc_failed = core->blocks[block].worn = true;
 }
 
 void blocks_note_suspect(struct core *core, uint32_t block)

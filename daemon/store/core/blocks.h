@@ -12,6 +12,14 @@ void blocks_take_headless(struct core *core, uint32_t block, uint64_t sequence);
 void blocks_estimate_erase_counts(struct core *core, uint32_t total);
 void blocks_note_all_blank(struct core *core);
 
+/* Rekeying */
+
+void blocks_set_other_key(struct core *core, uint32_t block, bool other_key);
+/* From now on, the other key is the one to write with. */
+void blocks_swap_keys(struct core *core);
+/* Whether the block's header is not what one written now would be. */
+bool blocks_is_outdated(const struct core *core, uint32_t block);
+
 /* A block's life */
 
 void blocks_set_content(struct core *core, uint32_t block, enum block_content content);
@@ -32,6 +40,8 @@ uint32_t blocks_wear_gap(uint32_t erase_count);
 /* An erase count that is a little above the mean. */
 uint32_t blocks_wear_ceiling(const struct core *core);
 void blocks_note_worn(struct core *core, uint32_t block);
+/* Its records may all be sound, but nothing protects them any more. */
+void blocks_note_ecc_failure(struct core *core, uint32_t block);
 void blocks_note_suspect(struct core *core, uint32_t block);
 /* `tested`: it has passed the test. */
 void blocks_acquit(struct core *core, uint32_t block, bool tested);

@@ -52,6 +52,9 @@ struct block {
     bool reprieved;  /* it was a suspect once, and passed the test */
     bool protected;  /* it ignored a program or an erase */
     bool unmarked;   /* bad, on flash that keeps no such marks */
+    bool ecc_failed;
+    bool other_key; /* it was written with `other_codec` */
+    bool rekeying;  /* its header has FEATURE_REKEYING */
 };
 
 struct block_totals {
@@ -66,8 +69,15 @@ struct block_totals {
     bool has_flaws; /* that the start found, in blocks that are still in the log */
 };
 
+/* The part of the flash that is the store's. Blocks are numbered from its start. */
+struct window {
+    uint32_t first;
+    uint32_t count;
+};
+
 /* Sizes that follow from the geometry. */
 struct layout {
+    uint32_t first_block; /* on the flash */
     uint32_t block_size;
     uint32_t block_count;
     uint32_t unit;
@@ -92,13 +102,17 @@ struct io {
     uint8_t *scratch; /* for reading back */
     bool answers;     /* the flash has changed during this request, so it is not write-protected */
     bool read_failed;
+    bool ecc_failed;
 };
 
 struct core {
     /* Written by core.c */
     struct flash *flash;
     struct store_hooks hooks;
-    struct codec codec;
+    struct codec codec;       /* what is written gets this one */
+    struct codec other_codec; /* only during a rekey */
+    bool has_other_codec;
+    bool rekeying; /* new headers say so */
     struct layout layout;
     const char *read_only; /* why, or NULL */
 
@@ -118,12 +132,22 @@ struct core {
 };
 
 /* Reads nothing yet. After a failure too, the caller calls core_release(). */
-int core_init(struct core *core, struct flash *flash, const struct store_options *options);
+int core_init(struct core *core, struct flash *flash, struct window window,
+              const struct store_options *options);
 void core_release(struct core *core);
 void core_set_identity(struct core *core, uint64_t identity);
 void core_set_unit(struct core *core, uint32_t unit);
+/* `key` is NULL for none. */
+int core_add_other_key(struct core *core, const uint8_t *key);
+void core_swap_codecs(struct core *core);
+void core_set_rekeying(struct core *core, bool rekeying);
 /* The first reason stays. */
 void core_set_read_only(struct core *core, const char *why);
+
+static inline struct window window_of(const struct flash *flash)
+{
+    return (struct window){0, flash->geometry.block_count};
+}
 
 static inline uint32_t block_of(const struct core *core, uint32_t location)
 {
@@ -133,6 +157,11 @@ static inline uint32_t block_of(const struct core *core, uint32_t location)
 static inline uint32_t location_of(const struct core *core, uint32_t block, uint32_t offset)
 {
     return block * core->layout.block_size + offset;
+}
+
+static inline const struct codec *codec_of(const struct core *core, uint32_t block)
+{
+    return core->blocks[block].other_key ? &core->other_codec : &core->codec;
 }
 
 static inline bool core_can_program_twice(const struct core *core)

@@ -10,6 +10,9 @@
 
 /* Succeeds even where ECC gave up, since the checksums judge the bytes. -EIO if there are no bytes at all. */
 int io_read(struct core *core, uint32_t block, uint32_t offset, uint8_t *data, uint32_t size);
+/* Reads a block up to `end` again if ECC has failed anywhere, now that the block is known to be in the log.
+ */
+void io_check_ecc(struct core *core, uint32_t block, uint32_t end);
 /* On NAND, a few flipped bits do not count. */
 bool io_is_blank(const struct core *core, const uint8_t *data, uint32_t size);
 /* Stops counting once it is past `enough`. */
@@ -23,6 +26,13 @@ int io_program(struct core *core, uint32_t block, uint32_t offset, const uint8_t
                const uint8_t *before);
 int io_erase(struct core *core, uint32_t block);
 int io_sync(struct core *core);
+
+/* For a block that is retired already. */
+void io_erase_unchecked(struct core *core, uint32_t block);
+/* Returns 1, 0 or -EIO. */
+int io_is_bad(struct core *core, uint32_t block);
+/* False where the flash keeps no marks. */
+bool io_mark_bad(struct core *core, uint32_t block);
 
 /* The flash has to show anew that it is not write-protected. */
 void io_begin_request(struct core *core);

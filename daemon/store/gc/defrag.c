@@ -54,6 +54,11 @@ static int fill_head(struct store *store, uint32_t victim, uint32_t budget)
     return 0;
 }
 
+int defrag_drain(struct store *store, uint32_t victim)
+{
+    return fill_head(store, victim, log_room(&store->log));
+}
+
 static int begin_rewrite(struct store *store, uint32_t victim, bool cold)
 {
     int result = log_open_rewrite(&store->log, cold);
@@ -79,7 +84,7 @@ int defrag_collect(struct store *store, uint32_t victim)
     const struct block *block = &store->core.blocks[victim];
     if (victim != store_head(store)) {
         bool had_records = store->catalog.live[victim] > 0;
-        int result = fill_head(store, victim, log_room(&store->log));
+        int result = defrag_drain(store, victim);
         if (result < 0 || block->state != BLOCK_MEMBER || (had_records && store->catalog.live[victim] == 0))
             return result;
     }
@@ -183,6 +188,12 @@ static int collect_until_room(struct store *store, const uint16_t *lengths, size
     return 1;
 }
 
+void defrag_drop_copies(struct store *store)
+{
+    copies_give_way(&store->catalog, 0);
+    store->duplication.crowded_above = store->catalog.usage.bytes;
+}
+
 int defrag_make_room(struct store *store, const uint16_t *lengths, size_t count)
 {
     /* Keeping copies apart leaves gaps, so the capacity holds only without them. */
@@ -190,8 +201,7 @@ int defrag_make_room(struct store *store, const uint16_t *lengths, size_t count)
         int result = collect_until_room(store, lengths, count, STEPS_KEEPING_COPIES);
         if (result <= 0)
             return result;
-        copies_give_way(&store->catalog, 0);
-        store->duplication.crowded_above = store->catalog.usage.bytes;
+        defrag_drop_copies(store);
     }
     int result = collect_until_room(store, lengths, count, STEPS_PER_BLOCK);
     return result > 0 ? ERROR_NO_BLOCK : result;
@@ -214,4 +224,12 @@ int defrag_lap_step(struct store *store, bool all, uint64_t outset)
         return defrag_collect(store, crowding == NO_BLOCK || all ? victim : crowding) ?: 1;
     }
     return log_confirm(&store->log);
+}
+
+int defrag_free_retired(struct store *store)
+{
+    int result = store->core.totals.has_held ? log_mark(&store->log) : 0;
+    if (result == 0 && store->core.totals.has_held)
+        result = defrag_collect(store, store_head(store));
+    return result ?: log_confirm(&store->log);
 }

@@ -3,6 +3,7 @@
 #include "store/catalog/catalog.h"
 #include "store/core/alarm.h"
 #include "store/core/blocks.h"
+#include "store/core/io.h"
 #include "store/gc/defrag.h"
 #include "store/gc/duplicate.h"
 #include "store/log/free_blocks.h"
@@ -90,13 +91,8 @@ static int catch_up(struct store *store)
 static int go_round(struct store *store)
 {
     int result = defrag_lap_step(store, true, store->purge.outset);
-    /* A block that the last commit retired is free only after one more. */
-    if (result == 0 && store->core.totals.has_held)
-        result = log_mark(&store->log);
-    if (result == 0 && store->core.totals.has_held)
-        result = defrag_collect(store, store_head(store));
     if (result == 0)
-        result = log_confirm(&store->log);
+        result = defrag_free_retired(store);
     if (result == 0)
         store->purge.phase = PURGE_WIPE;
     return result ?: 1;
@@ -104,8 +100,15 @@ static int go_round(struct store *store)
 
 static int wipe(struct store *store)
 {
-    if (store->purge.cursor < store->core.layout.block_count)
-        return free_blocks_wipe_one(&store->core, store->purge.cursor++, WIPE_ALL) ?: 1;
+    if (store->purge.cursor < store->core.layout.block_count) {
+        uint32_t block = store->purge.cursor++;
+        /* It may be dead and not protected, and a reset that cannot end would stop all writes for good. */
+        if (!store->core.blocks[block].protected)
+            return free_blocks_wipe_one(&store->core, block, WIPE_ALL) ?: 1;
+        core_report(&store->core, LOG_ERR, "erase block %u cannot be erased; it seems to be write-protected",
+                    block);
+        return 1;
+    }
     store->purge.phase = PURGE_NONE;
     return log_is_resetting(&store->log) ? record_end_of_reset(store) : 0;
 }
@@ -129,21 +132,21 @@ static bool holds_records(struct scan *scan, uint32_t block)
     return scan_recover_sequence(scan, scan->core->totals.next_sequence, &sequence);
 }
 
-int purge_retired_blocks(struct store *store)
+int purge_check_unerased(struct store *store)
 {
     struct core *core = &store->core;
     SCAN_CLEANUP struct scan scan = {0};
     for (uint32_t i = 0; i < core->layout.block_count; i++) {
-        if (!core->blocks[i].unmarked)
+        if (!core->blocks[i].unmarked && !(core->blocks[i].protected && core->blocks[i].state == BLOCK_FREE))
             continue;
         if (!scan.bytes && scan_init(&scan, core) < 0)
             return -ENOMEM;
-        if (holds_records(&scan, i))
-            (void)flash_erase(core->flash, i);
+        if (core->blocks[i].unmarked && holds_records(&scan, i))
+            io_erase_unchecked(core, i);
         if (holds_records(&scan, i))
             return core_fail(core, -EIO,
-                             "erase block %u is retired and cannot be erased, so old entries can still be "
-                             "read from it; if it is write-protected, unlock it and try again",
+                             "erase block %u cannot be erased, so old entries can still be read from it; if "
+                             "it is write-protected, unlock it (flash_unlock) and try again",
                              i);
     }
     return 0;

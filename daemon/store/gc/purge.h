@@ -13,5 +13,6 @@ bool purge_is_due(const struct store *store);
  * up. */
 int purge_step(struct store *store);
 void purge_give_up(struct store *store);
-/* Fails if a block that was retired as worn out still holds records, and cannot be erased now either. */
-int purge_retired_blocks(struct store *store);
+/* Fails if a block that is protected, or was retired as worn out, still holds records and cannot be erased.
+ */
+int purge_check_unerased(struct store *store);

@@ -65,7 +65,8 @@ static bool read_from_page(struct store *store, const struct item *item, struct 
         relocation->has_page =
             io_read(&store->core, block, offset - within, relocation->page, page_size) == 0;
     }
-    return record_decode(&store->core.codec, (struct place){store->core.blocks[block].sequence, offset},
+    return record_decode(codec_of(&store->core, block),
+                         (struct place){store->core.blocks[block].sequence, offset},
                          relocation->page + within, item->length, relocation->page + page_size,
                          record) == RECORD_SOUND &&
            read_is_record_of(store, item, record);

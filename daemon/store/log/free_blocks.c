@@ -94,7 +94,8 @@ static bool needs_wiping(struct core *core, uint32_t block, enum wipe wipe)
     if (wipe != WIPE_ALL)
         return state->content == (wipe == WIPE_OLD ? CONTENT_OLD : CONTENT_TORN) && !state->damaged &&
                is_available(state);
-    bool empty = state->content == CONTENT_OURS && state->role == ROLE_EMPTY;
+    bool empty =
+        state->content == CONTENT_OURS && state->role == ROLE_EMPTY && !blocks_is_outdated(core, block);
     core_progress(core);
     if (empty || state->content == CONTENT_BLANK)
         return !io_reads_blank(core, block, empty ? HEADER_SIZE : 0);
@@ -133,7 +134,7 @@ static void judge(struct core *core, uint32_t block)
         blocks_acquit(core, block, result == 0);
         return;
     }
-    blocks_set_bad(core, block, flash_mark_bad(core->flash, block) < 0);
+    blocks_set_bad(core, block, !io_mark_bad(core, block));
     core_report(core, LOG_WARNING, "erase block %u is worn out and has been retired", block);
 }
 

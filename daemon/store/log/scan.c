@@ -1,6 +1,7 @@
 #include "store/log/scan.h"
 
 #include "store/codec/correct.h"
+#include "store/core/blocks.h"
 #include "store/core/io.h"
 
 #define LOAD_STEP 2048U
@@ -55,7 +56,7 @@ const uint8_t *scan_load(struct scan *scan, uint32_t end)
 
 static enum record_result decode_within(struct scan *scan, uint32_t offset, uint32_t available)
 {
-    return record_decode(&scan->core->codec, (struct place){scan->sequence, offset},
+    return record_decode(codec_of(scan->core, scan->block), (struct place){scan->sequence, offset},
                          scan_load(scan, offset + available) + offset, available, scan->plain, &scan->record);
 }
 
@@ -109,7 +110,7 @@ static uint32_t after_record(const struct scan *scan, uint32_t offset)
 static bool correct_at(struct scan *scan, uint32_t offset)
 {
     uint32_t available = MIN(scan->limit - offset, scan->core->layout.record_max);
-    return correct_record(&scan->core->codec, (struct place){scan->sequence, offset},
+    return correct_record(codec_of(scan->core, scan->block), (struct place){scan->sequence, offset},
                           scan_load(scan, offset + available) + offset, available, scan->plain,
                           &scan->record);
 }
@@ -176,7 +177,7 @@ bool scan_found_stray_bit(const struct scan *scan)
     return io_count_clear_bits(scan->bytes + scan->offset, scan->length, 1) == 1;
 }
 
-bool scan_recover_sequence(struct scan *scan, uint64_t near, uint64_t *sequence)
+static bool find_sequence(struct scan *scan, uint64_t near, uint64_t *sequence)
 {
     bool seen = false;
     uint32_t previous = 0;
@@ -192,6 +193,16 @@ bool scan_recover_sequence(struct scan *scan, uint64_t near, uint64_t *sequence)
         }
         seen = true;
         previous = bits;
+    }
+    return false;
+}
+
+bool scan_recover_sequence(struct scan *scan, uint64_t near, uint64_t *sequence)
+{
+    for (int other_key = 0; other_key <= scan->core->has_other_codec; other_key++) {
+        blocks_set_other_key(scan->core, scan->block, other_key);
+        if (find_sequence(scan, near, sequence))
+            return true;
     }
     return false;
 }

@@ -6,9 +6,10 @@
 #include "store/read/read.h"
 #include "store/write/stage.h"
 
-static int assemble(struct store *store, struct flash *flash, const struct store_options *options)
+static int assemble(struct store *store, struct flash *flash, struct window window,
+                    const struct store_options *options)
 {
-    int result = core_init(&store->core, flash, options);
+    int result = core_init(&store->core, flash, window, options);
     if (result == 0)
         result = members_init(&store->members, &store->core);
     if (result == 0)
@@ -26,13 +27,13 @@ static int assemble(struct store *store, struct flash *flash, const struct store
     return store->relocation && store->stage ? 0 : core_out_of_memory(&store->core);
 }
 
-int store_new(struct store **store, struct flash *flash, const struct store_options *options,
-              struct failure *why)
+int store_new(struct store **store, struct flash *flash, struct window window,
+              const struct store_options *options, struct failure *why)
 {
     struct store *made = calloc(1, sizeof(*made));
     if (!made)
         return fail(why, -ENOMEM, "out of memory");
-    int result = assemble(made, flash, options);
+    int result = assemble(made, flash, window, options);
     if (result < 0) {
         *why = made->core.error.why;
         store_free(made);

@@ -4,7 +4,7 @@
 #include "store/state.h"
 
 /* A store that knows its flash but has read nothing of it. */
-int store_new(struct store **store, struct flash *flash, const struct store_options *options,
-              struct failure *why);
+int store_new(struct store **store, struct flash *flash, struct window window,
+              const struct store_options *options, struct failure *why);
 /* Frees it without writing. Accepts NULL. */
 void store_free(struct store *store);

@@ -3,6 +3,14 @@
 
 #include "store/mount/lifecycle.h"
 
-/* ERROR_FOREIGN for content that is not ours. `thorough` takes no shortcut. */
-int mount_store(struct store **store, struct flash *flash, const struct store_options *options, bool thorough,
-                struct failure *why);
+struct mounting {
+    bool thorough; /* take no shortcut */
+    bool grow;     /* over whatever the rest of the partition holds */
+    bool rekey;
+    const uint8_t *old_key; /* with `rekey`; NULL for none */
+    struct window window;   /* mount_store() finds this out */
+};
+
+/* ERROR_FOREIGN for content that is not ours. */
+int mount_store(struct store **store, struct flash *flash, const struct store_options *options,
+                struct mounting how, struct failure *why);

@@ -4,6 +4,7 @@
 #include "store/core/blocks.h"
 #include "store/core/io.h"
 #include "store/mount/foreign.h"
+#include "store/mount/keys.h"
 
 /* With the start of the first record, so that a header that was wiped does not pass for a blank block. */
 #define PEEK_SIZE (HEADER_SIZE + 32U)
@@ -13,6 +14,15 @@
 static const uint8_t *header_bytes(const struct headers *headers, uint32_t block)
 {
     return headers->bytes + (size_t)block * HEADER_SIZE;
+}
+
+bool headers_get(const struct headers *headers, uint32_t block, struct header *header)
+{
+    struct header decoded;
+    if (header_decode(&decoded, header_bytes(headers, block)) != HEADER_VALID)
+        return false;
+    *header = decoded;
+    return true;
 }
 
 static bool take_header(struct core *core, struct headers *headers, uint32_t block, uint32_t *erase_total)
@@ -64,9 +74,9 @@ int scan_headers(struct core *core, struct headers *headers)
 
     uint32_t erase_total = 0;
     for (uint32_t i = 0; i < core->layout.block_count; i++) {
-        int bad = flash_is_bad(core->flash, i);
+        int bad = io_is_bad(core, i);
         if (bad < 0)
-            return core_fail(core, -EIO, "cannot tell whether erase block %u is bad: %s", i, strerror(-bad));
+            return bad;
         if (bad)
             blocks_set_bad(core, i, false);
         else
@@ -87,30 +97,25 @@ void headers_release(struct headers *headers)
     free(headers->bytes);
 }
 
-static int check_key(struct core *core, const struct header *header)
+static bool is_of_store(const struct core *core, const struct headers *headers, uint32_t block,
+                        struct header *header)
 {
-    bool encrypted = header->features & FEATURE_ENCRYPTED;
-    if (encrypted && !core->codec.cipher)
-        return core_fail(core, -ENOKEY, "the store is encrypted; give its key with --key-file or KeyFile=");
-    if (!encrypted && core->codec.cipher)
-        return core_fail(core, -EKEYREJECTED,
-                         "a key was given, but the store is not encrypted; leave the key out, or export the "
-                         "entries, format with the key and import them");
-    return 0;
+    return core->blocks[block].state != BLOCK_BAD && headers_get(headers, block, header) &&
+           header->identity == headers->newest.identity;
 }
 
 static int claim_headers(struct core *core, struct headers *headers)
 {
     bool claimed = false;
+    /* A block that could not be erased may still be under an earlier key, or under none. */
+    if (!core->has_other_codec && !core->codec.cipher != !(headers->newest.features & FEATURE_ENCRYPTED))
+        return keys_refuse(core, &headers->newest);
     core_set_identity(core, headers->newest.identity);
     for (uint32_t i = 0; i < core->layout.block_count; i++) {
-        const struct block *block = &core->blocks[i];
         struct header header;
-        if (block->content != CONTENT_OLD ||
-            header_decode(&header, header_bytes(headers, i)) != HEADER_VALID ||
-            header.identity != core->codec.identity)
+        if (!is_of_store(core, headers, i, &header))
             continue;
-        if (core->codec.cipher && !header_is_signed_by(header_bytes(headers, i), core->codec.cipher)) {
+        if (!keys_match(core, i, &header, header_bytes(headers, i))) {
             blocks_set_content(core, i, CONTENT_STRANGE);
             continue;
         }
@@ -124,7 +129,7 @@ static int claim_headers(struct core *core, struct headers *headers)
         }
         claimed = true;
     }
-    return claimed ? 0 : core_fail(core, -EKEYREJECTED, "the key is not this store's; nothing was changed");
+    return claimed ? 0 : keys_refuse(core, &headers->newest);
 }
 
 /* Any block that is now outside the partition may have been the newest, and nothing would show its loss.
@@ -171,9 +176,10 @@ static bool was_in_partition(const struct headers *headers, uint32_t block)
     return block >= headers->shift && block < headers->shift + headers->newest.geometry.block_count;
 }
 
-static void claim_headless(struct core *core, const struct headers *headers, struct scan *scan, bool thorough)
+void headers_claim_headless(struct core *core, const struct headers *headers, struct scan *scan,
+                            bool thorough)
 {
-    for (uint32_t i = 0; i < core->layout.block_count; i++) {
+    for (uint32_t i = 0; headers->has_header && i < core->layout.block_count; i++) {
         const struct block *block = &core->blocks[i];
         bool blank = block->content == CONTENT_BLANK;
         if (block->state == BLOCK_BAD || (blank ? !thorough : block->content < CONTENT_TORN))
@@ -183,31 +189,10 @@ static void claim_headless(struct core *core, const struct headers *headers, str
         if (!io_is_blank(core, scan_load(scan, scan->limit), scan->limit) &&
             scan_recover_sequence(scan, headers->newest.sequence, &sequence)) {
             blocks_take_headless(core, i, sequence);
-        } else if (block->content == CONTENT_STRANGE && !was_in_partition(headers, i)) {
+        } else if (block->content >= CONTENT_TORN && !was_in_partition(headers, i)) {
             blocks_set_content(core, i, CONTENT_OLD);
         }
     }
-}
-
-int headers_claim(struct core *core, struct headers *headers, struct scan *scan, bool thorough)
-{
-    if (headers->has_newer)
-        return core_fail(core, -EPROTONOSUPPORT, STORE_TOO_NEW);
-    if (!headers->has_header)
-        return foreign_check_blank(core, scan);
-
-    int result = check_key(core, &headers->newest);
-    if (result == 0)
-        result = claim_headers(core, headers);
-    if (result == 0)
-        result = check_geometry(core, headers);
-    if (result < 0)
-        return result;
-    if (headers->newest.write_features != 0)
-        core_set_read_only(core,
-                           "the store uses a feature that this kvd can read but not write; upgrade kvd");
-    claim_headless(core, headers, scan, thorough);
-    return 0;
 }
 
 /* A format wipes the old store before it begins a log, and its first header lies where it says. Anything else
@@ -216,13 +201,35 @@ int headers_claim(struct core *core, struct headers *headers, struct scan *scan,
 static bool is_second_store(const struct core *core, const struct headers *headers, uint32_t block)
 {
     struct header other;
-    if (core->blocks[block].content != CONTENT_OLD ||
-        header_decode(&other, header_bytes(headers, block)) != HEADER_VALID || other.role == ROLE_EMPTY)
+    if (core->blocks[block].content != CONTENT_OLD || !headers_get(headers, block, &other) ||
+        other.role == ROLE_EMPTY)
         return false;
     uint32_t count = headers->newest.geometry.block_count;
     if (headers->newest.role == ROLE_EMPTY)
         return count != core->layout.block_count || headers->shift != 0;
     return count != other.geometry.block_count || headers->shift != (int64_t)block - other.position;
+}
+
+int headers_claim(struct core *core, struct headers *headers, struct scan *scan)
+{
+    if (headers->has_newer)
+        return core_fail(core, -EPROTONOSUPPORT, STORE_TOO_NEW);
+    if (!headers->has_header)
+        return foreign_check_blank(core, scan);
+
+    int result = claim_headers(core, headers);
+    if (result == 0)
+        result = check_geometry(core, headers);
+    for (uint32_t i = 0; result == 0 && i < core->layout.block_count; i++)
+        if (is_second_store(core, headers, i))
+            result = core_fail(
+                core, -EDOM,
+                "the partition holds parts of two kvd stores, and nothing was changed. Restore the old "
+                "layout, or erase all of it before writing an image, or run 'kvd format --force'");
+    if (result == 0 && headers->newest.write_features != 0)
+        core_set_read_only(core,
+                           "the store uses a feature that this kvd can read but not write; upgrade kvd");
+    return result;
 }
 
 static int refuse_overwritten(struct core *core, const uint8_t *bytes, bool has_log)
@@ -242,11 +249,6 @@ int headers_judge_strangers(struct core *core, struct headers *headers, bool has
     uint32_t reported = 0;
     for (uint32_t i = 0; i < core->layout.block_count; i++) {
         const struct block *block = &core->blocks[i];
-        if (is_second_store(core, headers, i))
-            return core_fail(
-                core, -EDOM,
-                "the partition holds parts of two kvd stores, and nothing was changed. Restore the old "
-                "layout, or erase all of it before writing an image, or run 'kvd format --force'");
         if (block->content != CONTENT_STRANGE || block->damaged || block->state == BLOCK_BAD)
             continue;
         /* Beyond its first page, an empty block is blank and another's content is not. */
@@ -274,4 +276,18 @@ int headers_judge_strangers(struct core *core, struct headers *headers, bool has
     blocks_set_lost(core, MAX(missing, reported));
     headers->strangers = reported;
     return 0;
+}
+
+int headers_check_rekey(struct core *core, const struct headers *headers)
+{
+    bool unfinished = false;
+    bool all_match = true;
+    for (uint32_t i = 0; i < core->layout.block_count; i++)
+        unfinished |= core->blocks[i].rekeying && is_of_store(core, headers, i, &(struct header){0});
+    for (uint32_t i = 0; unfinished && i < core->layout.block_count; i++) {
+        struct header header;
+        all_match &=
+            !is_of_store(core, headers, i, &header) || keys_match(core, i, &header, header_bytes(headers, i));
+    }
+    return unfinished ? keys_refuse_unfinished(core, all_match) : 0;
 }

@@ -216,7 +216,7 @@ int store_inspect(struct flash *flash, const struct store_options *options, bool
 {
     struct store_options reading = {.read_only = true, .key = options->key};
     struct store *store;
-    int result = mount_store(&store, flash, &reading, true, why);
+    int result = mount_store(&store, flash, &reading, (struct mounting){.thorough = true}, why);
     if (result < 0)
         return result;
     result = inspect(store, dump, out);

@@ -96,8 +96,8 @@ static int fetch(struct store *store, const struct item *item)
         if (result < 0)
             return result;
     }
-    enum record_result result = record_decode(&store->core.codec, place, fetched->bytes, item->length,
-                                              fetched->plain, &fetched->record);
+    enum record_result result = record_decode(codec_of(&store->core, block), place, fetched->bytes,
+                                              item->length, fetched->plain, &fetched->record);
     return result != RECORD_NONE && read_is_record_of(store, item, &fetched->record) ? (int)result
                                                                                      : RECORD_NONE;
 }
@@ -108,7 +108,7 @@ static bool correct(struct store *store, const struct item *item)
     struct fetched *fetched = &store->fetched;
     struct record record;
     uint32_t block = item_block(&store->catalog, item);
-    if (!correct_record(&store->core.codec, place_of(store, item), fetched->bytes, item->length,
+    if (!correct_record(codec_of(&store->core, block), place_of(store, item), fetched->bytes, item->length,
                         fetched->plain, &record) ||
         !read_is_record_of(store, item, &record))
         return false;
