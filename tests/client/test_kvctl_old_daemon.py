@@ -1,4 +1,4 @@
-"""kvctl against a daemon that speaks only the interface of 1.0: that release, or a proxy before today's kvd."""
+"""kvctl against a daemon that speaks only the interface of 1.0: that release, or a proxy for today's."""
 
 import json
 import re

@@ -79,7 +79,7 @@ def test_a_script_gets_the_same_output_and_exit_codes(start_kvd, folder, old):
 
 def test_the_old_kvctl_reads_defaults_and_trials_and_is_told_why_a_write_is_refused(start_kvd, folder):
     (folder / "defaults.json").write_text('{"wifi": {"channel": {"value": 6, "max": 13}}}')
-    kvd = start_kvd(args=["--defaults", folder / "defaults.json"], config="[Namespace log]\nWriteRate=9/day\n")
+    kvd = start_kvd(config=f"[Store]\nDefaults={folder}/defaults.json\n[Namespace log]\nWriteRate=9/day\n")
     kvctl = Kvctl(folder, kvd.socket)
 
     def old(*args, status=0):

@@ -3,6 +3,7 @@
 import mmap
 import os
 import random
+import resource
 import socket
 
 import pytest
@@ -31,6 +32,17 @@ def test_clients_cannot_change_it_and_it_holds_only_counters(client):
                                 lambda: mmap.mmap(fd, 4096)):
                     with pytest.raises(PermissionError):
                         attempt()
+
+
+def test_a_write_that_fails_may_have_cleared_some_bits(kvd, client):
+    client.set("flags", b"\xff\xff", type="bits")
+    with CachePage(client) as page:
+        before = page.stamp("default/flags")
+        # With this limit the kernel refuses every write to the image.
+        resource.prlimit(kvd.process.pid, resource.RLIMIT_FSIZE, (0, resource.RLIM_INFINITY))
+        client.error("Set", key="flags", base64=b64(b"\0\0"))
+        assert page.stamp("default/flags") != before
+    kvd.kill()
 
 
 def test_a_busy_key_leaves_the_others_alone(client):

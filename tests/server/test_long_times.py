@@ -5,7 +5,8 @@ import struct
 
 import pytest
 
-from harness import BUILD, NAND, NOR, is_sanitized
+from harness import BUILD, NAND, NOR, is_sanitized, wait_until
+from server_helpers import process_status
 
 pytestmark = pytest.mark.skipif(is_sanitized(), reason="ASan allows no LD_PRELOAD; the plain build runs this")
 
@@ -15,15 +16,18 @@ MINUTE, HOUR, DAY = 60, 3600, 86400
 class Clock:
     def __init__(self, path):
         self.path, self.seconds = path, 0
-        path.write_bytes(bytes(4))
+        path.write_bytes(bytes(8))
         self.environment = {**os.environ, "LD_PRELOAD": BUILD / "tests/server/shifted-clock.so",
                             "SHIFTED_CLOCK": path}
 
-    def skip(self, seconds, client):
-        """Each call gives the daemon a turn, for one step of what is overdue."""
+    def shift(self, seconds=0, pace=0):
         self.seconds += seconds
         with open(self.path, "r+b") as file:
-            file.write(struct.pack("I", self.seconds))
+            file.write(struct.pack("II", self.seconds, pace))
+
+    def skip(self, seconds, client):
+        """Each call gives the daemon a turn, for one step of what is overdue."""
+        self.shift(seconds)
         for _ in range(100):
             client.stats()
 
@@ -86,3 +90,26 @@ def test_a_burst_of_writes_is_forgotten_in_the_years_of_life(start_kvd, clock):
         clock.skip(DAY // 2, client)
         clock.skip(DAY // 2, client)
     assert client.stats()["life_years"] > 100 * first
+
+
+def test_a_confirm_that_is_seen_before_the_timer_is_too_late_all_the_same(start_kvd, clock):
+    kvd = start_kvd(env=clock.environment)
+    client = kvd.connect()
+    client.set("k", "v", revert_after=HOUR)
+    clock.skip(MINUTE, client)
+    wait_until(lambda: process_status(kvd, "State") == "S", "kvd to sleep")
+    clock.shift(HOUR)
+    assert client.error("Confirm")[0] == "NoTrial" and client.keys() == []
+
+
+def test_a_slow_reset_keeps_telling_its_progress_and_a_stop_waits_for_it(start_kvd, clock):
+    kvd = start_kvd("nor:4Kx1024", env=clock.environment)
+    client = kvd.connect()
+    for number in range(3):
+        client.set(f"secret{number}", b"a-secret-that-must-go" * 30000)
+    clock.shift(pace=1)
+    client.send("FactoryReset", more=True)
+    done = [client.result()["progress"]["done"] for _ in range(3)]
+    assert done[0] < done[1] < done[2]
+    kvd.stop()
+    assert b"a-secret" not in kvd.image.read_bytes()

@@ -72,6 +72,14 @@ def test_writes_that_share_a_flush_cannot_outrun_the_rate(start_kvd):
     client.set("b/k", "x" * 300)
 
 
+def test_a_debt_outlasts_its_namespace_however_many_others_come_and_go(start_kvd):
+    client = start_kvd(config="[Namespace log]\nWriteRate=1K/day\n").connect()
+    client.set("log/k", "x" * 900)
+    client.call("Clear", namespace="log")
+    client.call("Commit", operations=[set_step(f"job{i}/k", 1) for i in range(1000)])
+    assert client.error("Set", key="log/k", value="x" * 900)[0] == "QuotaExceeded"
+
+
 def test_a_write_works_again_when_it_was_said_to(start_kvd):
     client = start_kvd(config="[Namespace log]\nWriteRate=1K/s\n").connect()
     time.sleep(write_until_refused(client, "log/k")[1]["retry_after"])

@@ -31,8 +31,6 @@ int view_get(struct view *view, const struct store_key *key, struct store_entry 
         *entry = *change->entry;
         r = 0;
     }
-    if (r == -EBADMSG)
-        cache_invalidate(&view->cache, key);
     return r == -ENOENT ? view_get_default(view, key, entry) : r;
 }
 
