@@ -21,6 +21,8 @@ static enum exit_code run(const struct options *options, struct log *log, struct
     case COMMAND_FORMAT:
     case COMMAND_CHECK:
     case COMMAND_DUMP:
+    case COMMAND_REKEY:
+    case COMMAND_GROW:
     case COMMAND_SELFTEST:
         return command_offline(options, log, why);
     case COMMAND_AREA_OF:

@@ -16,6 +16,7 @@ struct job {
     struct flash *flash;
     struct store_options store;
     uint8_t key[STORE_KEY_SIZE];
+    uint8_t new_key[STORE_KEY_SIZE];
 };
 
 static void on_log(void *context, int priority, const char *message)
@@ -46,6 +47,8 @@ static enum exit_code exit_code_of(int result)
     case -EEXIST:
     case -EINVAL:
         return EXIT_USAGE;
+    case -ENOSPC:
+        return EXIT_NO_SPACE;
     case -EROFS:
         return EXIT_READ_ONLY;
     case -EIO:
@@ -104,6 +107,36 @@ static enum exit_code inspect(struct job *job, struct failure *why)
     return r > 0 ? fail(why, EXIT_DAMAGE, "%s is damaged", job->options->store) : EXIT_DONE;
 }
 
+/* `result` is 1 if there was nothing to do. */
+static enum exit_code conclude(struct job *job, int result, const char *done, const char *done_already)
+{
+    progress_hide(&job->progress);
+    if (result >= 0)
+        log_print(job->log, LOG_INFO, "%s %s", job->options->store, result > 0 ? done_already : done);
+    return exit_code_of(result);
+}
+
+static enum exit_code rekey(struct job *job, struct failure *why)
+{
+    const char *path = job->options->new_key_file;
+    if (path && key_file_load(job->new_key, path, why) < 0)
+        return EXIT_USAGE;
+    if (open_flash(job, FLASH_READ_WRITE, why) < 0)
+        return EXIT_CANNOT_OPEN;
+    progress_init(&job->progress, "rekeying");
+    int r = store_rekey(job->flash, &job->store, path ? job->new_key : NULL, why);
+    return path ? conclude(job, r, "is now under the new key alone", "was under the new key already")
+                : conclude(job, r, "is no longer encrypted", "was not encrypted");
+}
+
+static enum exit_code grow(struct job *job, struct failure *why)
+{
+    if (open_flash(job, FLASH_READ_WRITE, why) < 0)
+        return EXIT_CANNOT_OPEN;
+    return conclude(job, store_grow(job->flash, &job->store, why), "now has the whole partition",
+                    "had the whole partition already");
+}
+
 static enum exit_code selftest(struct job *job, struct failure *why)
 {
     if (open_flash(job, FLASH_AFRESH, why) < 0)
@@ -121,12 +154,16 @@ static enum exit_code run(struct job *job, struct failure *why)
     job->store = (struct store_options){
         .subpages = job->options->subpages,
         .key = r > 0 ? job->key : NULL,
-        .hooks = {.context = job, .log = on_log},
+        .hooks = {.context = job, .log = on_log, .advance = on_advance},
     };
 
     switch (job->options->command) {
     case COMMAND_FORMAT:
         return format(job, why);
+    case COMMAND_REKEY:
+        return rekey(job, why);
+    case COMMAND_GROW:
+        return grow(job, why);
     case COMMAND_SELFTEST:
         return selftest(job, why);
     default:
@@ -140,6 +177,7 @@ enum exit_code command_offline(const struct options *options, const struct log *
     enum exit_code code = run(&job, why);
     progress_hide(&job.progress);
     explicit_bzero(job.key, sizeof(job.key));
+    explicit_bzero(job.new_key, sizeof(job.new_key));
     flash_close(job.flash);
     return code;
 }

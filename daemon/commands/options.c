@@ -12,7 +12,7 @@
 
 #define FIELD(name) offsetof(struct options, name)
 #define WITH(command) (1U << COMMAND_##command)
-#define WITH_A_KEY (WITH(SERVE) | WITH(FORMAT) | WITH(CHECK) | WITH(DUMP))
+#define WITH_A_KEY (WITH(SERVE) | WITH(FORMAT) | WITH(CHECK) | WITH(DUMP) | WITH(REKEY) | WITH(GROW))
 #define COUNT(array) (sizeof(array) / sizeof(*(array)))
 /* Beyond every short option. */
 #define FIRST_OPTION 256
@@ -22,6 +22,8 @@ static const char *const command_names[] = {
     [COMMAND_FORMAT] = "format",
     [COMMAND_CHECK] = "check",
     [COMMAND_DUMP] = "dump",
+    [COMMAND_REKEY] = "rekey",
+    [COMMAND_GROW] = "grow",
     [COMMAND_SELFTEST] = "selftest",
     [COMMAND_AREA_OF] = "area-of",
     [COMMAND_CHECK_DEFAULTS] = "check-defaults",
@@ -42,6 +44,7 @@ static const struct known_option {
     {"socket", TEXT, FIELD(socket), WITH(SERVE)},
     {"config", TEXT, FIELD(config), WITH(SERVE)},
     {"key-file", TEXT, FIELD(key_file), WITH_A_KEY},
+    {"new-key-file", TEXT, FIELD(new_key_file), WITH(REKEY)},
     {"defaults", TEXT, FIELD(defaults), WITH(SERVE) | WITH(CHECK_DEFAULTS)},
     {"geometry", TEXT, FIELD(geometry), WITH(FORMAT)},
     {"pid-file", TEXT, FIELD(pid_file), WITH(SERVE)},
@@ -51,7 +54,8 @@ static const struct known_option {
     {"read-only", FLAG, FIELD(read_only), WITH(SERVE)},
     {"format-if-foreign", FLAG, FIELD(format_if_foreign), WITH(SERVE)},
     {"subpages", FLAG, FIELD(subpages), WITH(FORMAT) | WITH(SELFTEST)},
-    {"force", FLAG, FIELD(force), WITH(FORMAT) | WITH(SELFTEST)},
+    {"decrypt", FLAG, FIELD(decrypt), WITH(REKEY)},
+    {"force", FLAG, FIELD(force), WITH(FORMAT) | WITH(GROW) | WITH(SELFTEST)},
 };
 
 void options_print_help(void)
@@ -63,6 +67,8 @@ void options_print_help(void)
           "  kvd format --store STORE [--geometry G] [--subpages] [--key-file FILE] [--force]\n"
           "  kvd check --store STORE [--key-file FILE]    read everything; exit 7 if damaged\n"
           "  kvd dump --store STORE [--key-file FILE]     list blocks and records\n"
+          "  kvd rekey --store STORE [--key-file OLD] (--new-key-file NEW | --decrypt)\n"
+          "  kvd grow --store STORE --force [--key-file FILE]    erase and take the partition's rest\n"
           "  kvd selftest --store STORE [--subpages] [--force]    test a blank chip and its driver\n"
           "  kvd area-of --store DEVICE                   name the area that uses a device\n"
           "  kvd check-defaults PATH                      find mistakes in a file or folder of defaults\n"
@@ -87,6 +93,8 @@ void options_print_help(void)
           "  --geometry G         make an image: nor:64Kx32, nor:256Kx8,write=16, nand:128Kx64,page=2048\n"
           "  --subpages           let NAND commits use subpages\n"
           "  --force              erase whatever is there\n"
+          "\n"
+          "rekey changes, adds or removes the key in place. After a power cut, run it again.\n"
           "\n"
           "Example:\n"
           "  kvd format --store kv.img --geometry nor:64Kx32\n"
@@ -157,6 +165,12 @@ static int check_combination(const struct options *options, unsigned given, stru
         return fail(why, -EINVAL,
                     "%s needs --store: a device, mtd:LABEL, ubi:NAME, partlabel:NAME or an image file",
                     command);
+    if (options->command == COMMAND_REKEY && !options->new_key_file == !options->decrypt)
+        return fail(why, -EINVAL,
+                    "rekey takes either --new-key-file, or --decrypt to leave the store without a key");
+    if (options->command == COMMAND_GROW && !options->force)
+        return fail(why, -EINVAL,
+                    "grow erases whatever the partition holds beyond the store; to go ahead, add --force");
     if (options->connection_fd >= 0 && options->socket)
         return fail(why, -EINVAL, "--connection-fd does not go with --socket");
     if (!area_name_is_valid(options->area))

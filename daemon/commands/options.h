@@ -10,6 +10,8 @@ enum command {
     COMMAND_FORMAT,
     COMMAND_CHECK,
     COMMAND_DUMP,
+    COMMAND_REKEY,
+    COMMAND_GROW,
     COMMAND_SELFTEST,
     COMMAND_AREA_OF,
     COMMAND_CHECK_DEFAULTS,
@@ -25,6 +27,7 @@ struct options {
     const char *socket;
     const char *config;
     const char *key_file;
+    const char *new_key_file;
     const char *defaults;
     const char *geometry;
     const char *pid_file;
@@ -34,6 +37,7 @@ struct options {
     bool read_only;
     bool format_if_foreign;
     bool subpages;
+    bool decrypt;
     bool force;
 };
 

@@ -3,7 +3,6 @@
 #include <poll.h>
 #include <signal.h>
 #include <string.h>
-#include <sys/prctl.h>
 #include <sys/socket.h>
 #include <unistd.h>
 
@@ -91,9 +90,6 @@ static int configure(struct daemon *daemon, struct failure *why)
 
     r = key_file_load(daemon->key, options->key_file ?: config->key_file, why);
     daemon->has_key = r > 0;
-    /* The key must not reach a core dump. */
-    if (daemon->has_key)
-        prctl(PR_SET_DUMPABLE, 0);
     return r;
 }
 

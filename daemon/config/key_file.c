@@ -6,6 +6,7 @@
 #include <limits.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/prctl.h>
 #include <unistd.h>
 
 #define BYTE_ORDER_MARK "\xEF\xBB\xBF"
@@ -68,6 +69,8 @@ int key_file_load(uint8_t key[static STORE_KEY_SIZE], const char *path, struct f
 
     char text[8 * STORE_KEY_SIZE] = {0};
     ssize_t size = read_file(path, text, sizeof(text));
+    /* The key must not reach a core dump. */
+    prctl(PR_SET_DUMPABLE, 0);
     bool valid = size >= 0 && (size_t)size < sizeof(text) && decode(key, text, (size_t)size);
     explicit_bzero(text, sizeof(text));
 

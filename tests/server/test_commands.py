@@ -21,7 +21,10 @@ from terminal import on_terminal
     (["--force"], "does not go with serving"), (["dump", "--store", "x", "--force"], "does not go with dump"),
     (["--area", "../x"], "area's name"), (["--wait", "soon"], "whole number"),
     (["check-defaults"], "one file or folder"), (["check-defaults", "a", "b"], "one file or folder"),
-    (["--store", ""], "needs a value"),
+    (["--store", ""], "needs a value"), (["grow", "--store", "x"], "add --force"),
+    (["rekey", "--store", "x", "--key-file", "k"], "--decrypt"),
+    (["rekey", "--store", "x", "--new-key-file", "k", "--decrypt"], "either"),
+    (["rekey", "--store", "x", "--new-key-file", "missing"], "key file missing"),
     (["--connection-fd", "0"], "not a connected"), (["format", "--store", "new.img"], "--geometry"),
     (["format", "--store", "new.img", "--geometry", "nor:1Kx1"], "block")])
 def test_bad_usage(folder, args, cause):
@@ -144,7 +147,8 @@ def test_a_private_daemon_waits_only_while_its_client_does(folder):
 @pytest.mark.parametrize("args", [[], ["--read-only"]])
 def test_a_store_that_a_daemon_serves_is_refused_with_the_way_out(start_kvd, args):
     kvd = start_kvd(args=args)
-    for command in ([KVCTL, "set", "k", "v"], [KVD, "format", "--force"], [KVD, "selftest", "--force"]):
+    for command in ([KVCTL, "set", "k", "v"], [KVD, "format", "--force"], [KVD, "selftest", "--force"],
+                    [KVD, "rekey", "--decrypt"], [KVD, "grow", "--force"]):
         # Well short of the time for which a command waits its turn.
         result = subprocess.run([*command, "--store", kvd.image], capture_output=True, text=True, timeout=20)
         assert result.returncode == 3 and "keeps running" in result.stderr and "--socket" in result.stderr
