@@ -16,10 +16,10 @@
 #include <unistd.h>
 
 #include "flash/backends/backend.h"
-#include "flash/backends/sysfs.h"
 #include "flash/descriptor.h"
 #include "flash/geometry.h"
 #include "flash/reshape.h"
+#include "flash/sysfs.h"
 
 #define DISK_BLOCK_SIZE (128U << 10)
 /* Whatever their sectors, cards program at least this much at once, and do not say how much. */

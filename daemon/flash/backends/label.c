@@ -7,8 +7,8 @@
 #include <sys/stat.h>
 #include <sys/sysmacros.h>
 
-#include "flash/backends/sysfs.h"
 #include "flash/flash.h"
+#include "flash/sysfs.h"
 
 #define ANY_KIND "label:"
 #define LABEL_SIZE 128

@@ -19,7 +19,7 @@
 #endif
 
 #include "flash/backends/backend.h"
-#include "flash/backends/partition.h"
+#include "flash/backends/overlap.h"
 #include "flash/descriptor.h"
 #include "flash/geometry.h"
 #include "flash/reshape.h"
@@ -253,7 +253,7 @@ static int attach(struct device *device, int number, const struct backend_reques
     device->flash.warning = warn_of_block2mtd(&device->info);
     device->bitflip_threshold = (uint32_t)MAX(sysfs_number(partition.sysfs, "bitflip_threshold"), 0);
 
-    r = partition_refuse_if_shared(&partition, request->name, why);
+    r = overlap_refuse(&partition, request->name, why);
     if (r >= 0)
         r = open_node(device, request, why);
     return r < 0 ? r : learn_geometry(device, request, why);

@@ -8,7 +8,7 @@
 
 #include "flash/backends/backend.h"
 #include "flash/backends/label.h"
-#include "flash/backends/sysfs.h"
+#include "flash/sysfs.h"
 
 static bool is_mtd(const struct stat *status)
 {

@@ -1,11 +1,11 @@
-/* What kind an MTD device is, how it lies among the others, and who else uses it: what libmtd does not tell.
- */
+/* What sysfs tells of an MTD device, and libmtd does not. */
 #pragma once
 
+#include <limits.h>
 #include <stdbool.h>
 
-#include "flash/backends/sysfs.h"
 #include "flash/failure.h"
+#include "flash/sysfs.h"
 
 struct partition {
     int number;
@@ -16,9 +16,11 @@ struct partition partition_numbered(int number);
 bool partition_has_flag(const struct partition *partition, uint32_t flag);
 /* Refuses the kinds of memory on which kvd cannot keep its promises. */
 int partition_refuse_if_unfit(const struct partition *partition, const char *name, struct failure *why);
-/* Refuses it if UBI or a file system is on any of its bytes, or if it contains other partitions. The kernel
- * lets anyone write beneath them. */
-int partition_refuse_if_shared(const struct partition *partition, const char *name, struct failure *why);
+/* The directory that holds the device's `link`, with a final slash; empty if there is none. */
+void partition_find_parent(const struct partition *partition, const char *link, char parent[static PATH_MAX]);
+/* Whether the path of its directory has this in it. */
+bool partition_lies_under(const struct partition *partition, const char *component);
+bool partition_is_on_spi(const struct partition *partition);
 /* Any SPI NOR may be in octal-DTR mode. Other memory must not be padded: RAM would take that for data, and
  * AMD's CFI driver checks that it reads back. */
 bool partition_needs_even_transfers(const struct partition *partition);

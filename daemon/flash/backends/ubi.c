@@ -13,10 +13,10 @@
 
 #include "flash/backends/backend.h"
 #include "flash/backends/partition.h"
-#include "flash/backends/sysfs.h"
 #include "flash/descriptor.h"
 #include "flash/geometry.h"
 #include "flash/reshape.h"
+#include "flash/sysfs.h"
 
 /* No NOR has so large a write unit but DataFlash and Sibley, which lose nothing by passing for NAND. */
 #define NAND_PAGE_SIZE_MIN 256U

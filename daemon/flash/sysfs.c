@@ -1,4 +1,4 @@
-#include "flash/backends/sysfs.h"
+#include "flash/sysfs.h"
 
 #include <limits.h>
 #include <stdio.h>
