@@ -76,6 +76,21 @@ static int program_evenly(struct flash *flash, uint32_t block, uint32_t offset, 
     return r;
 }
 
+/* A cut may leave one unit so, and that must not cost the sound ones beside it. */
+static int read_by_unit(struct flash *flash, uint32_t block, uint32_t offset, uint8_t *data, size_t size)
+{
+    uint32_t unit = flash->geometry.subpage_size;
+    for (uint32_t done = 0, length; done < size; done += length) {
+        length = MIN((uint32_t)size - done, unit - (offset + done) % unit);
+        int r = flash->operations->read(flash, block, offset + done, data + done, length);
+        if (r == -ENODATA)
+            memset(data + done, 0, length);
+        else if (r < 0)
+            return r;
+    }
+    return -EBADMSG;
+}
+
 int flash_read(struct flash *flash, uint32_t block, uint32_t offset, void *data, size_t size)
 {
     if (!within_block(flash, block, offset, size))
@@ -85,7 +100,8 @@ int flash_read(struct flash *flash, uint32_t block, uint32_t offset, void *data,
     flash->traffic.bytes_read += size;
     if (flash->even_transfers)
         return read_evenly(flash, block, offset, data, size);
-    return flash->operations->read(flash, block, offset, data, size);
+    int r = flash->operations->read(flash, block, offset, data, size);
+    return r == -ENODATA ? read_by_unit(flash, block, offset, data, size) : r;
 }
 
 int flash_program(struct flash *flash, uint32_t block, uint32_t offset, const void *data, size_t size)

@@ -32,6 +32,7 @@ struct flash_geometry {
 struct flash;
 
 struct flash_operations {
+    /* -ENODATA: ECC gave up on a part, and the driver hands over none of it. */
     int (*read)(struct flash *flash, uint32_t block, uint32_t offset, void *data, size_t size);
     int (*program)(struct flash *flash, uint32_t block, uint32_t offset, const void *data, size_t size);
     int (*erase)(struct flash *flash, uint32_t block);
@@ -63,7 +64,8 @@ struct flash {
     bool even_transfers;
 };
 
-/* Returns 0, FLASH_WORN, -EBADMSG (ECC gave up, but `data` holds what was read) or another negative errno. */
+/* Returns 0, FLASH_WORN, -EBADMSG or another negative errno. -EBADMSG: ECC gave up, but `data` holds what was
+ * read, with zeros for a write unit that the driver withholds. */
 int flash_read(struct flash *flash, uint32_t block, uint32_t offset, void *data, size_t size);
 /* Whole write units within one block. Success is the driver's word only: the caller reads back. */
 int flash_program(struct flash *flash, uint32_t block, uint32_t offset, const void *data, size_t size);

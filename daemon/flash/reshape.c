@@ -4,8 +4,8 @@
 
 #include "flash/geometry.h"
 
-/* Looks for a header every `step` bytes. One for blocks of that size settles it, since a format that was cut
- * leaves headers of the old geometry beside its own. */
+/* Looks for a header every `step` bytes. The largest blocks win: a value may hold what looks like the header
+ * of a smaller block, but never lies where a block begins. So the usual case is settled at address 0. */
 static bool find_stated(struct flash *flash, uint64_t size, uint32_t step, flash_geometry_finder *find,
                         struct flash_geometry *stated)
 {
@@ -13,7 +13,7 @@ static bool find_stated(struct flash *flash, uint64_t size, uint32_t step, flash
     flash->geometry.block_size = step;
     flash->geometry.block_count = (uint32_t)(MIN(size, UINT32_MAX) / step);
     bool found = false;
-    for (uint32_t i = 0; i < flash->geometry.block_count && !(found && stated->block_size == step); i++) {
+    for (uint32_t i = 0; i < flash->geometry.block_count; i++) {
         uint8_t bytes[FLASH_HEADER_SIZE];
         struct flash_header header;
         struct failure ignored;
@@ -21,9 +21,11 @@ static bool find_stated(struct flash *flash, uint64_t size, uint32_t step, flash
             find(bytes, sizeof(bytes), &header, &ignored) < 0 ||
             flash_address(flash, i, 0) % header.geometry.block_size != 0)
             continue;
-        if (!found || header.geometry.block_size == step)
+        if (!found || header.geometry.block_size > stated->block_size)
             *stated = header.geometry;
         found = true;
+        if (i == 0 && stated->block_size >= step)
+            break;
     }
     flash->geometry = own;
     return found;

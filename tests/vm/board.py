@@ -16,6 +16,13 @@ def serve(store, options=""):
     return f"timeout 20 kvd --store {store} --socket /run/refused.sock {options}"
 
 
+def showing(**attributes):
+    """Runs what follows while sysfs shows these for the store, as it would for a driver that Debian lacks."""
+    mounts = "".join(f"echo {value} >/run/{name} && mount --bind /run/{name} /sys/class/mtd/mtd0/{name} && "
+                     for name, value in attributes.items())
+    return f"unshare -m sh -c '{mounts}exec \"$@\"' sh"
+
+
 @dataclass(frozen=True)
 class Nor:
     block_kib: int

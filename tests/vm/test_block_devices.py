@@ -2,7 +2,7 @@
 
 import pytest
 
-from board import READ_ONLY, UNREACHABLE, USAGE, serve
+from board import DAMAGED, READ_ONLY, UNREACHABLE, USAGE, serve
 
 DISK = "/dev/ram0"
 STORE = "partlabel:kv"
@@ -17,6 +17,11 @@ def make_disk(board, labels=("boot", "kv", "root")):
     noise = board.random_file("noise", 3072 * KIB)
     board.run(f"modprobe brd rd_nr=1 rd_size=3072 max_part=8 && cat {noise} >{DISK} && "
               f"printf 'label: gpt\\n{table}' | sfdisk -q {DISK}")
+
+
+def make_scsi_disk(board, options=""):
+    board.run(f"modprobe -a sd_mod && modprobe scsi_debug dev_size_mb=1 delay=0 {options} && "
+              "until [[ -b /dev/sda ]]; do sleep 0.1; done")
 
 
 def test_values_survive_laps_and_kills_and_the_neighbours_are_untouched(board):
@@ -100,8 +105,7 @@ def test_a_read_only_device_serves_reads(board):
     ("sector_size=512 physblk_exp=3", "--subpages", 4096), ("sector_size=4096 physblk_exp=1", "", 8192),
 ])
 def test_an_update_writes_one_unit_that_no_physical_sector_straddles(board, sectors, options, unit):
-    board.run(f"modprobe -a sd_mod && modprobe scsi_debug dev_size_mb=1 delay=0 {sectors} && "
-              "until [[ -b /dev/sda ]]; do sleep 0.1; done")
+    make_scsi_disk(board, sectors)
     assert "FAILED" not in board.run(f"kvd selftest --store /dev/sda --force {options}")
     board.run(f"kvd format --store /dev/sda {options}")
     kvd = board.start("/dev/sda")
@@ -114,3 +118,25 @@ def test_an_update_writes_one_unit_that_no_physical_sector_straddles(board, sect
     board.run("kvctl set a 2 && kvctl set a 3 && kvctl set a 3")
     assert (sectors_written() - before) * 512 == 2 * unit
     board.restart_while_writing(kvd)
+
+
+@pytest.mark.parametrize("spoilt, status", [("last", 0), ("middle", DAMAGED)])
+def test_a_sector_that_cannot_be_read_costs_only_its_own_entry(board, spoilt, status):
+    """As the last one written, it is what a cut may leave."""
+    make_scsi_disk(board)
+    board.run("kvd format --store /dev/sda --force")
+    kvd = board.start("/dev/sda")
+    values = {key: key * (3700 // len(key)) for key in ("first", "middle", "later", "last")}
+    board.run(" && ".join(f"kvctl set {key} {value}" for key, value in values.items()))
+    kvd.kill()
+    sector = board.flash_bytes("/dev/sda").index(values.pop(spoilt).encode()) // 512 + 1
+    board.run(f"(cd /sys/module/scsi_debug/parameters && echo {sector} >medium_error_start && "
+              "echo 1 >medium_error_count && echo 2 >/sys/bus/pseudo/drivers/scsi_debug/opts)")
+    board.refuses(f"dd if=/dev/sda of=/dev/null iflag=direct skip={sector} count=1", 1, "No data")
+
+    assert board.attempt("kvd check --store /dev/sda").status == status
+    kvd.start()
+    board.run("kvctl set after cut")
+    kvd.restart()
+    assert {key: board.run(f"kvctl get {key}") for key in values} == values
+    assert board.attempt(f"kvctl get {spoilt}").output == ""

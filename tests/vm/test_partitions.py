@@ -4,7 +4,7 @@ import dataclasses
 
 import pytest
 
-from board import DEVICE, READ_ONLY, UNREACHABLE, USAGE, Nand, Nor, serve
+from board import DEVICE, READ_ONLY, UNREACHABLE, USAGE, Nand, Nor, serve, showing
 
 NAND = Nand(2048, 32)
 NOR = Nor(64, 32)
@@ -54,6 +54,17 @@ def test_a_chip_or_partition_that_contains_others_is_refused(board):
     board.refuses(f"unshare -m bash -c '{NEST_IN_SYSFS} && kvd format --store {DEVICE} --force'", UNREACHABLE,
                   "'boot', 'data'")
     board.run("kvd format --store mtd:boot --force")
+
+
+def test_a_node_with_a_neighbours_number_is_not_written(board):
+    """By hand, /dev/mtdN is easily given the minor number N, where it should have 2N."""
+    board.load(NOR)
+    add_partition(board, "boot", 0, 4 * BLOCK)
+    add_partition(board, "kv", 4, 4 * BLOCK)
+    board.run("rm -f /run/right && mknod /run/right c 90 4 && "
+              "unshare -m sh -c 'mount --bind /dev/mtd1 /dev/mtd2 && kvctl --store /run/right set a b'")
+    assert set(board.flash_bytes("/dev/mtd1")) == {0xFF}
+    assert board.run("kvctl --store mtd:kv get a") == "b"
 
 
 def test_the_partitions_of_another_chip_do_not_count(board):
@@ -151,13 +162,6 @@ def test_mlc_is_refused(board):
     assert result.status == UNREACHABLE and "MLC NAND, which is not supported" in result.errors
     assert "slc" not in result.errors
     board.refuses(f"kvd format --store {DEVICE} --force", UNREACHABLE, "MLC")
-
-
-def showing(**attributes):
-    """Runs what follows while sysfs shows these for the store, as it would for a driver that Debian lacks."""
-    mounts = "".join(f"echo {value} >/run/{name} && mount --bind /run/{name} /sys/class/mtd/mtd0/{name} && "
-                     for name, value in attributes.items())
-    return f"unshare -m sh -c '{mounts}exec \"$@\"' sh"
 
 
 @pytest.mark.parametrize("launcher, words", [
@@ -271,6 +275,19 @@ def test_smaller_erase_blocks_are_erased_in_groups(board):
     kvd.stop()
     board.run(f"kvd format --store {DEVICE} --force")
     assert board.start().stats()["block_size"] == 4096
+
+
+def test_a_value_cannot_pass_for_a_store_with_smaller_blocks(board):
+    """Copies of a header follow each other at an odd distance, so that one falls on a multiple of 4 KiB."""
+    board.run("kvd format --store small.img --geometry nor:4Kx2 --force")
+    header = (board.shared / "small.img").read_bytes()[:64]
+    (board.shared / "value").write_bytes((header + b"x") * 5000)
+    board.load(Nor(512, 4))
+    board.run(f"kvctl --store {DEVICE} set a --type blob --file value")
+    before = board.flash_bytes()
+    assert any(before[at:at + 64] == header for at in range(0, len(before), 4096))
+    board.run(f"rmmod mtdram && {Nor(4, 512).load()} && cat dump >{DEVICE}")
+    board.run(f"kvctl --store {DEVICE} set b c && kvctl --store {DEVICE} get a | cmp - value")
 
 
 @pytest.mark.parametrize("new", [Nor(64, 2), Nor(128, 1)], ids=str)

@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from board import DAMAGED, DEVICE, READ_ONLY, UNREACHABLE, Nand, Nor, serve
+from board import DAMAGED, DEVICE, READ_ONLY, UNREACHABLE, Nand, Nor, serve, showing
 
 NAND = Nand(2048, 48, bad=(3,))
 PAGE = 2048
@@ -69,6 +69,11 @@ def test_volumes_that_are_missing_static_or_share_a_name(board):
     board.run(f"{Nor(64, 16).load()} && ubiattach -m 2 && ubimkvol /dev/ubi1 -N kv --lebs 3")
     board.refuses(serve(STORE), UNREACHABLE, "/dev/ubi0_0 and /dev/ubi1_0")
     assert board.run("kvctl --store ubi1:kv set a b && kvctl --store /dev/ubi1_0 get a") == "b"
+
+
+def test_a_volume_on_mlc_is_refused(board):
+    make_volume(board)
+    board.refuses(f"{showing(type='mlc-nand')} kvd format --store {STORE} --force", UNREACHABLE, "MLC")
 
 
 def test_a_volume_whose_update_was_interrupted_is_refused_until_it_is_emptied(board):

@@ -39,6 +39,7 @@ static struct disk *disk_of(struct flash *flash)
     return (struct disk *)flash;
 }
 
+/* Linux gives -ENODATA for a sector that the disk calls unreadable. -EIO may pass, and so stays an error. */
 static int disk_read(struct flash *flash, uint32_t block, uint32_t offset, void *data, size_t size)
 {
     const struct disk *disk = disk_of(flash);

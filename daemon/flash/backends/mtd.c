@@ -1,6 +1,7 @@
 /* An MTD partition. Reads bypass libmtd, whose mtd_read() hides what ECC found and can spin for ever. */
 #include <errno.h>
 #include <fcntl.h>
+#include <linux/major.h>
 #include <mtd/mtd-user.h>
 #include <stdint.h>
 #include <stdio.h>
@@ -8,6 +9,7 @@
 #include <string.h>
 #include <sys/ioctl.h>
 #include <sys/param.h>
+#include <sys/stat.h>
 #include <sys/sysmacros.h>
 #include <unistd.h>
 
@@ -178,13 +180,22 @@ static const struct flash_operations device_operations = {
     .close = device_close,
 };
 
+/* In a /dev that was made by hand, the name may be a neighbour's node, or a stray file. */
+static bool is_node_of(const char *path, int number)
+{
+    struct stat status;
+    return stat(path, &status) == 0 && S_ISCHR(status.st_mode) &&
+           status.st_rdev == makedev(MTD_CHAR_MAJOR, 2 * (unsigned)number);
+}
+
 /* A lock holds for one inode only, so /dev/mtdN is taken in place of any other node for the partition. */
 static int open_node(struct device *device, const struct backend_request *request, struct failure *why)
 {
     int flags = device->flash.read_only ? O_RDONLY : O_RDWR;
     char node[32];
     snprintf(node, sizeof(node), "/dev/mtd%d", device->info.mtd_num);
-    device->fd = descriptor_open(node, flags);
+    if (is_node_of(node, device->info.mtd_num))
+        device->fd = descriptor_open(node, flags);
     if (device->fd < 0)
         device->fd = descriptor_open_node(request->path, flags, why);
     if (device->fd < 0)

@@ -30,18 +30,23 @@ static bool is_of_type(const struct partition *partition, const char *type)
     return sysfs_text(partition->sysfs, "type", "", text, sizeof(text)) && strcmp(text, type) == 0;
 }
 
+/* Never advise the emulation: for all but two chips, it makes the kernel drop every partition. */
+int partition_refuse_if_mlc(const struct partition *partition, const char *name, struct failure *why)
+{
+    if (!is_of_type(partition, "mlc-nand") || partition_has_flag(partition, MTD_SLC_ON_MLC_EMULATION))
+        return 0;
+    return fail(
+        why, -EMEDIUMTYPE,
+        "%s is on MLC NAND, which is not supported, since a power cut can ruin pages written earlier: "
+        "put the store on NOR, SLC NAND or eMMC",
+        name);
+}
+
 int partition_refuse_if_unfit(const struct partition *partition, const char *name, struct failure *why)
 {
     if (sysfs_number(partition->sysfs, "size") < 0)
         return fail(why, -ENODEV, "the kernel has no partition behind %s: see /proc/mtd, and mount /sys",
                     name);
-    /* Never advise the emulation: for all but two chips, it makes the kernel drop every partition. */
-    if (is_of_type(partition, "mlc-nand") && !partition_has_flag(partition, MTD_SLC_ON_MLC_EMULATION))
-        return fail(
-            why, -EMEDIUMTYPE,
-            "%s is MLC NAND, which is not supported, since a power cut can ruin pages written earlier: "
-            "put the store on NOR, SLC NAND or eMMC",
-            name);
     if (is_of_type(partition, "ubi"))
         return fail(
             why, -EMEDIUMTYPE,
@@ -56,7 +61,7 @@ int partition_refuse_if_unfit(const struct partition *partition, const char *nam
             "%s is memory that has no erase, such as MRAM, FRAM or SRAM, which is not supported: put the "
             "store on NOR, SLC NAND or eMMC",
             name);
-    return 0;
+    return partition_refuse_if_mlc(partition, name, why);
 }
 
 void partition_find_parent(const struct partition *partition, const char *link, char parent[static PATH_MAX])

@@ -14,7 +14,8 @@ struct partition {
 
 struct partition partition_numbered(int number);
 bool partition_has_flag(const struct partition *partition, uint32_t flag);
-/* Refuses the kinds of memory on which kvd cannot keep its promises. */
+int partition_refuse_if_mlc(const struct partition *partition, const char *name, struct failure *why);
+/* Refuses that, and the other kinds of memory on which kvd cannot keep its promises. */
 int partition_refuse_if_unfit(const struct partition *partition, const char *name, struct failure *why);
 /* The directory that holds the device's `link`, with a final slash; empty if there is none. */
 void partition_find_parent(const struct partition *partition, const char *link, char parent[static PATH_MAX]);

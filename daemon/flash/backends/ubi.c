@@ -6,7 +6,6 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/ioctl.h>
-#include <sys/param.h>
 #include <unistd.h>
 
 #include <mtd/ubi-user.h>
@@ -32,25 +31,10 @@ static struct volume *volume_of(struct flash *flash)
     return (struct volume *)flash;
 }
 
-/* UBI hands over nothing of a read in which ECC failed. The other pages are sound, and that one gives zeros.
- */
 static int volume_read(struct flash *flash, uint32_t block, uint32_t offset, void *data, size_t size)
 {
-    uint64_t address = flash_address(flash, block, offset);
-    int r = descriptor_read(flash->lock, address, data, size);
-    if (r != -EBADMSG)
-        return r;
-
-    uint32_t page_size = flash->geometry.page_size;
-    for (size_t done = 0, length; done < size; done += length) {
-        length = MIN(size - done, page_size - (offset + done) % page_size);
-        r = descriptor_read(flash->lock, address + done, (uint8_t *)data + done, length);
-        if (r == -EBADMSG)
-            memset((uint8_t *)data + done, 0, length);
-        else if (r < 0)
-            return r;
-    }
-    return -EBADMSG;
+    int r = descriptor_read(flash->lock, flash_address(flash, block, offset), data, size);
+    return r == -EBADMSG ? -ENODATA : r;
 }
 
 static int volume_program(struct flash *flash, uint32_t block, uint32_t offset, const void *data, size_t size)
@@ -108,6 +92,11 @@ static int open_node(const struct backend_request *request, int flags, struct fa
                 request->name);
 }
 
+static struct partition partition_beneath(const struct backend_request *request)
+{
+    return partition_numbered((int)sysfs_number(request->sysfs, "../mtd_num"));
+}
+
 static int refuse_if_unfit(const struct backend_request *request, struct failure *why)
 {
     char type[16] = "";
@@ -124,7 +113,9 @@ static int refuse_if_unfit(const struct backend_request *request, struct failure
             "an update of %s was interrupted, so UBI lets nothing be read from it: repeat the update, or "
             "empty the volume with 'ubiupdatevol --truncate %s'",
             request->name, request->path);
-    return 0;
+    /* UBI itself refuses it only from Linux 4.17. */
+    struct partition beneath = partition_beneath(request);
+    return partition_refuse_if_mlc(&beneath, request->name, why);
 }
 
 static int learn_geometry(struct volume *volume, const struct backend_request *request, struct failure *why)
@@ -144,7 +135,7 @@ static int learn_geometry(struct volume *volume, const struct backend_request *r
         .subpage_size = (uint32_t)page_size,
         .nand = page_size >= NAND_PAGE_SIZE_MIN,
     };
-    struct partition beneath = partition_numbered((int)sysfs_number(request->sysfs, "../mtd_num"));
+    struct partition beneath = partition_beneath(request);
     volume->flash.even_transfers = partition_needs_even_transfers(&beneath);
     flash_geometry_group(geometry);
     if (request->access != FLASH_AFRESH) {
