@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 
 HERE = Path(__file__).resolve().parent
 PATIENCE = 300  # seconds for one command
+TRAFFIC = ("bytes_read", "bytes_programmed", "erases")
 AGENT_PORT = "-device virtio-serial-pci -device virtserialport,chardev=a -chardev socket,id=a,path=agent"
 
 # nandsim's id_bytes, by page size.
@@ -134,7 +135,7 @@ class GuestDaemon:
     def settle(self) -> Any:
         """Waits until the work that kvd does when idle is over, and returns the statistics."""
         before, after = None, self.stats()
-        while after != before:
+        while not before or any(after[name] != before[name] for name in TRAFFIC):
             time.sleep(1.5)
             before, after = after, self.stats()
         return after
