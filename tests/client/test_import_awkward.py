@@ -132,7 +132,12 @@ GUESSES = [
        f"Environment size: 9/99 bytes\n{prompt}boot\n",
        {"uboot/a": "1\\", "uboot/b": "2\n  3"})
       for prompt, command in [("U-Boot> ", "env print"), ("IPQ807x# ", "pri"), ("Marvell>>", "printenv -a"),
-                              ("hisilicon # ", "print"), ("[u-boot@MINI]: ", "env print -a")]],
+                              ("hisilicon # ", "print"), ("[u-boot@MINI]: ", "env print -a"),
+                              ("u-boot=> ", "printenv"), ("u-boot=>", "env print")]],
+    ("u-boot=> pri\na=1\nps1=> \nu-boot=> \n", {"uboot/a": "1", "uboot/ps1": "> "}),
+    ("a=1\n\nEnvironment size: 4/99 bytes\nu-boot=> ", {"uboot/a": "1"}),
+    *[(f"{prompt} printenv a\na=1\n{prompt} \n", "of all variables") for prompt in ("=>", "u-boot=>")],
+    ("a=1\nlog=>/dev/null\n", {"uboot/a": "1", "uboot/log": ">/dev/null"}),
     (b"\0\xfe\x81\x90U-Boot\n\r=> pri\n\ra=\xc3\xa9\n\nEnvironment size: 4/99 bytes\n=> \xff",
      {"uboot/a": "é"}),
     (b"=> pri\na=\0\nEnvironment size: 4/99 bytes\n", ":2: a NUL byte"),

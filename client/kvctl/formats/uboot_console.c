@@ -36,6 +36,18 @@ void drop_line_noise(struct kvwire_buffer *content)
     }
 }
 
+/* Many boards prompt with "u-boot=>", which is no variable named u-boot. Returns what follows, or NULL. */
+static const char *after_arrow(const char *text)
+{
+    const char *equals = text + strcspn(text, "=\n" BLANKS);
+    return starts_with(equals, "=>") ? equals + 2 + strspn(equals + 2, BLANKS) : NULL;
+}
+
+static bool is_variable(const char *text)
+{
+    return is_assignment(text) && !after_arrow(text);
+}
+
 /* Takes the last word off the text that ends at `*end`, if it is `word` or at least `least` letters of it. */
 static bool drop_word(const char *start, const char **end, const char *word, size_t least)
 {
@@ -61,7 +73,7 @@ static size_t prompt_size(const struct line *line)
     drop_word(start, &end, "env", 3);
     drop_word(start, &end, "sudo", 4);
     bool is_comment = *start == '#' && end == start + 1;
-    return lists && end > start && strchr(PROMPT_ENDS, end[-1]) && !is_comment && !is_assignment(start)
+    return lists && end > start && strchr(PROMPT_ENDS, end[-1]) && !is_comment && !is_variable(start)
                ? (size_t)(end - start)
                : 0;
 }
@@ -87,18 +99,29 @@ static bool find_listing(struct line *line, struct listing *listing)
     return listing->prompt_size > 0;
 }
 
+/* As for one that names its variables, which gives no whole listing. */
+static bool has_printenv_after_arrow(struct line line)
+{
+    while (next_line(&line)) {
+        const char *command = after_arrow(line.text);
+        if (command && (starts_with(command, "pri") || starts_with(command, "env pri")))
+            return true;
+    }
+    return false;
+}
+
 /* A file that has only the footer, and then more variables or nothing, is plain text. */
 static bool is_console(const struct kvwire_buffer *content)
 {
     struct line line = {.next = content->data};
     struct listing listing;
     if (!find_listing(&line, &listing))
-        return false;
+        return has_printenv_after_arrow((struct line){.next = content->data});
     if (listing.prompt_size > 0)
         return listing.end || *listing.command.text != '#';
     while (next_line(&line))
         if (!says_nothing(&line, "#"))
-            return !is_assignment(line.text);
+            return !is_variable(line.text);
     return false;
 }
 
@@ -114,9 +137,10 @@ static enum status read_console(struct source *source)
     struct line line = {.next = source->content.data};
     struct listing listing;
     if (!find_listing(&line, &listing) || !listing.end)
-        return reject(source, WHOLE_FILE,
-                      "the capture is cut short: it must run from printenv to '" PRINTENV_FOOTER
-                      "' or the next prompt");
+        return reject(
+            source, WHOLE_FILE,
+            "the capture is cut short: it must run from a printenv of all variables to '" PRINTENV_FOOTER
+            "' or the next prompt, with no time stamps");
     for (struct listing later; find_listing(&line, &later);)
         if (!list_the_same(&listing, &later))
             return reject(source, later.command.number,
