@@ -20,7 +20,6 @@ struct builder {
     const char *name; /* of the member whose value comes next */
     json_object *open[KVWIRE_DEPTH_MAX];
     size_t memory;
-    bool takes_unsigned;
 };
 
 static int refuse(struct builder *builder, int error, const char *problem)
@@ -63,12 +62,10 @@ static int make_node(struct builder *builder, enum kvwire_token token, json_obje
     case KVWIRE_TOKEN_INTEGER:
         if (kvwire_int_parse(text, INT64_MIN, INT64_MAX, &integer) == 0)
             *node = json_object_new_int64(integer);
-        else if (kvwire_uint_parse(text, UINT64_MAX, &large) == 0 && builder->takes_unsigned)
+        else if (kvwire_uint_parse(text, UINT64_MAX, &large) == 0)
             *node = json_object_new_uint64(large);
         else
-            return refuse(builder, -EINVAL,
-                          builder->takes_unsigned ? "an integer does not fit in 64 bits"
-                                                  : "an integer is out of the signed 64-bit range");
+            return refuse(builder, -EINVAL, "an integer does not fit in 64 bits");
         break;
     case KVWIRE_TOKEN_REAL:
         if (kvwire_double_parse(text, &real) < 0)
@@ -136,12 +133,10 @@ static int build(struct builder *builder)
     return result < 0 ? result : kvwire_scan(scanner);
 }
 
-static int read_tree(const char *text, size_t size, bool takes_unsigned, json_object **tree,
-                     struct kvwire_json_error *error)
+int kvwire_json_read(const char *text, size_t size, json_object **tree, struct kvwire_json_error *error)
 {
     char *room = malloc(KVWIRE_SCAN_ROOM(size));
-    struct builder builder = {.scanner = {.at = text, .end = text + size, .room = room},
-                              .takes_unsigned = takes_unsigned};
+    struct builder builder = {.scanner = {.at = text, .end = text + size, .room = room}};
     int result = room ? build(&builder) : -ENOMEM;
     free(room);
     if (result >= 0) {
@@ -154,17 +149,6 @@ static int read_tree(const char *text, size_t size, bool takes_unsigned, json_ob
     *error = (struct kvwire_json_error){
         .problem = result == -ENOMEM ? "out of memory" : builder.scanner.problem,
         .offset = (size_t)(builder.scanner.at - text),
-        .limit = builder.memory > KVWIRE_TREE_MEMORY_MAX ? KVWIRE_TREE_MEMORY_MAX : KVWIRE_DEPTH_MAX,
     };
     return result;
-}
-
-int kvwire_json_read(const char *text, size_t size, json_object **tree, struct kvwire_json_error *error)
-{
-    return read_tree(text, size, false, tree, error);
-}
-
-int kvwire_json_read_wide(const char *text, size_t size, json_object **tree, struct kvwire_json_error *error)
-{
-    return read_tree(text, size, true, tree, error);
 }

@@ -108,7 +108,7 @@ static void take_text(struct loader *loader, const char *text, size_t size)
     if (strlen(text) != size) {
         mistake(loader, ", line %zu: this is not UTF-8 text; if it is UTF-16, save it as UTF-8",
                 line_at(text, strlen(text)));
-    } else if (kvwire_json_read_wide(text + mark, size - mark, &tree, &error) < 0) {
+    } else if (kvwire_json_read(text + mark, size - mark, &tree, &error) < 0) {
         mistake(loader, ", line %zu: %s", line_at(text, mark + error.offset), error.problem);
     } else {
         json_object_iter member;

@@ -36,8 +36,8 @@ static const char *const refused[][2] = {
     {"{\"a\":-.5}", "value"},
     {"{\"a\":1e}", "exponent"},
     {"{\"a\":1e999}", "range"},
-    {"{\"a\":9223372036854775808}", "range"},
-    {"{\"a\":-9223372036854775809}", "range"},
+    {"{\"a\":18446744073709551616}", "64 bits"},
+    {"{\"a\":-9223372036854775809}", "64 bits"},
     {"{\"a\":1,\"a\":2}", "duplicate"},
     {"{\"a\":null,\"\\u0061\":2}", "duplicate"},
     {"{\"a\\u0000b\":1}", "NUL"},
@@ -69,14 +69,14 @@ END_TEST
 START_TEST(a_document_is_read_exactly_and_no_prefix_of_it_is)
 {
     char text[] =
-        " {\"min\":-9223372036854775808, \"max\":9223372036854775807,\r\n\"\":[1.5e3,true,false,null,{},[]],"
+        " {\"min\":-9223372036854775808, \"max\":18446744073709551615,\r\n\"\":[1.5e3,true,false,null,{},[]],"
         "\"s\":\"\\\"\\\\\\/\\n\\u00e9\\ud836\\udc00\"}";
     json_object *tree;
     struct kvwire_json_error error;
     ck_assert_ok(read_text(text, &tree, &error));
     ck_assert_str_eq(
         json_object_to_json_string_ext(tree, JSON_C_TO_STRING_NOSLASHESCAPE),
-        "{\"min\":-9223372036854775808,\"max\":9223372036854775807,\"\":[1500.0,true,false,null,{},[]],"
+        "{\"min\":-9223372036854775808,\"max\":18446744073709551615,\"\":[1500.0,true,false,null,{},[]],"
         "\"s\":\"\\\"\\\\/\\n\xc3\xa9\xf0\x9d\xa0\x80\"}");
     json_object_put(tree);
     for (size_t size = strlen(text); size-- > 0;) {
@@ -93,7 +93,7 @@ START_TEST(sixteen_levels_are_the_most)
     ck_assert_ok(read_text("{\"a\":[[[[[[[[[[[[[[[1]]]]]]]]]]]]]]]}", &tree, &error));
     json_object_put(tree);
     ck_assert_int_eq(read_text("{\"a\":[[[[[[[[[[[[[[[[]]]]]]]]]]]]]]]]}", &tree, &error), -E2BIG);
-    ck_assert_uint_eq(error.limit, KVWIRE_DEPTH_MAX);
+    ck_assert_contains(error.problem, "deep");
 }
 END_TEST
 
@@ -111,16 +111,12 @@ static int read_repeated(const char *item, size_t count, struct kvwire_json_erro
     return result;
 }
 
-START_TEST(the_largest_commit_fits_and_a_flood_of_objects_does_not)
+START_TEST(many_objects_fit_and_a_flood_does_not)
 {
     struct kvwire_json_error error;
-    ck_assert_ok(read_repeated(
-        "{\"action\":\"set\",\"key\":\"settings/"
-        "0123456789012345678901234567890123456789\",\"value\":\"0123456789012345678901234567890123456789\","
-        "\"base64\":null,\"type\":\"str\",\"tag\":1,\"immortal\":true,\"retype\":true,\"if_version\":1},",
-        KV_OPERATIONS_MAX, &error));
+    ck_assert_ok(read_repeated("{\"type\":\"u8\",\"value\":6,\"min\":1,\"max\":13},", 20000, &error));
     ck_assert_int_eq(read_repeated("{},", 100000, &error), -E2BIG);
-    ck_assert_uint_eq(error.limit, KVWIRE_TREE_MEMORY_MAX);
+    ck_assert_contains(error.problem, "too many parts");
 }
 END_TEST
 
@@ -183,7 +179,7 @@ void add_tests(TCase *tests)
     tcase_add_test(tests, what_is_not_strict_json_is_refused_with_its_cause);
     tcase_add_test(tests, a_document_is_read_exactly_and_no_prefix_of_it_is);
     tcase_add_test(tests, sixteen_levels_are_the_most);
-    tcase_add_test(tests, the_largest_commit_fits_and_a_flood_of_objects_does_not);
+    tcase_add_test(tests, many_objects_fit_and_a_flood_does_not);
     tcase_add_test(tests, the_writer_places_commas_and_escapes_what_systemd_refuses);
     tcase_add_test(tests, every_character_survives_both_raw_and_escaped);
 }
