@@ -32,6 +32,10 @@ static void print_hidden_loads(const char *geometry, struct summary *summary)
     print_row("4 KiB values", (struct load){geometry, .keys = 50, .value_size = 4 << 10});
     print_row("256 KiB values", (struct load){geometry, .keys = 3, .value_size = 256 << 10});
     print_row("start, one update, cut; 1,000 times", (struct load){geometry, REFERENCE_KEYS, .boots = 1000});
+    print_row("start, one update, clean stop; 1,000 times",
+              (struct load){geometry, REFERENCE_KEYS, .boots = 1000, .boot_end = BOOT_STOP});
+    print_row("start, one update, idle, cut; 1,000 times",
+              (struct load){geometry, REFERENCE_KEYS, .boots = 1000, .boot_end = BOOT_IDLE_THEN_CUT});
 
     if (nor)
         summary->at_80_percent = most.programmed / REFERENCE_RECORD_SIZE;
@@ -47,6 +51,18 @@ static double extra_start_bytes(const char *geometry, const char *larger, uint32
     return ((double)large.start_bytes - (double)small.start_bytes) / more_blocks;
 }
 
+/* The worst, with values from a quarter to three quarters of a block. */
+static double wear_spread_of_large_values(void)
+{
+    double worst = 0;
+    for (uint32_t size = 1024; size <= 3072; size += 256) {
+        struct figures figures = measure_load(
+            &(struct load){"nor:4Kx16", .percent = 50, .value_size = size, .hot_keys = 1, .laps = 298});
+        worst = MAX(worst, figures.wear_spread);
+    }
+    return worst;
+}
+
 int main(void)
 {
     struct summary summary = {0};
@@ -60,6 +76,7 @@ int main(void)
     print_row("reference, `--subpages`", (struct load){REFERENCE_SUBPAGES, .keys = REFERENCE_KEYS});
     print_row("reference, 16 updates a commit", (struct load){REFERENCE_NAND, REFERENCE_KEYS, .writers = 16});
     print_hidden_loads(REFERENCE_NAND, &summary);
+    print_row("63% full", (struct load){SMALL_NAND, .percent = 63, .laps = 20});
     struct figures wear =
         measure_load(&(struct load){REFERENCE_SMALL_NOR, .percent = 50, .hot_keys = 100, .laps = 298});
 
@@ -73,6 +90,7 @@ int main(void)
     printf("\ncapacity_share_percent %.1f\n", 100 * capacity);
     printf("records_programmed_at_80_percent %.2f\n", summary.at_80_percent);
     printf("wear_spread %.3f\nwear_mean %.0f\n", wear.wear_spread, wear.wear_mean);
+    printf("wear_spread_busy_large_values %.3f\n", wear_spread_of_large_values());
     printf("erases_waited_busy %" PRIu64 "\nerases_waited_after_idle %" PRIu64 "\n", summary.waited_busy,
            summary.waited_idle);
     printf("extra_start_bytes_per_block_nor %.0f\nextra_start_bytes_per_block_nand %.0f\n", extra_nor,

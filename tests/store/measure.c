@@ -27,8 +27,20 @@ static void commit_updates(struct run *run)
     run->figures.erases_waited = MAX(run->figures.erases_waited, rig->sim->flash.traffic.erases - erases);
     if (run->load->idle)
         rig_idle(rig);
-    if (run->load->boots > 0)
-        rig_reboot(rig);
+}
+
+static void boot_and_update(struct run *run)
+{
+    struct rig *rig = run->rig;
+    commit_updates(run);
+    if (run->load->boot_end == BOOT_IDLE_THEN_CUT) {
+        rig_idle(rig);
+        if (store_seal(rig->store) < 0)
+            sim_fail("sealing failed: %s", store_error(rig->store)->why.text);
+    } else if (run->load->boot_end == BOOT_STOP) {
+        rig_close(rig);
+    }
+    rig_reboot(rig);
 }
 
 static void sample_start(struct run *run)
@@ -82,12 +94,15 @@ struct figures measure_load(const struct load *load)
     for (uint64_t until = flash->traffic.erases + 2 * lap; flash->traffic.erases < until;)
         commit_updates(&run);
 
+    if (load->boots > 0)
+        boot_and_update(&run);
+
     struct flash_traffic before = flash->traffic;
     uint64_t erases = (load->laps ?: 4) * lap;
     run.updates = run.figures.erases_waited = 0;
     /* From one erase to another, so that erased and programmed bytes are counted over whole blocks. */
     while (load->boots > 0 ? run.updates < load->boots : flash->traffic.erases - before.erases < erases)
-        commit_updates(&run);
+        (load->boots > 0 ? boot_and_update : commit_updates)(&run);
     run.figures.programmed =
         (double)(flash->traffic.bytes_programmed - before.bytes_programmed) / (double)run.updates;
     run.figures.erased =

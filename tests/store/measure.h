@@ -7,9 +7,16 @@
 #define REFERENCE_SMALL_NOR "nor:4Kx64"
 #define REFERENCE_NAND "nand:128Kx64,page=2048"
 #define REFERENCE_SUBPAGES "nand:128Kx64,page=2048,subpage=512"
+#define SMALL_NAND "nand:128Kx4,page=2048"
 #define REFERENCE_KEYS 500U
 /* A reference entry's record, while versions take three bytes. */
 #define REFERENCE_RECORD_SIZE 60U
+
+enum boot_end {
+    BOOT_CUT,
+    BOOT_STOP,
+    BOOT_IDLE_THEN_CUT,
+};
 
 struct load {
     const char *geometry;
@@ -19,8 +26,9 @@ struct load {
     uint32_t hot_keys;   /* only so many are updated; 0 for all */
     uint32_t writers;    /* updates that share each commit; 0 for one */
     uint32_t laps;       /* of the partition, counted; 0 for four */
-    uint32_t boots;      /* instead of laps: so many starts, each with one update and a cut */
-    bool idle;           /* idle work is done after each update */
+    uint32_t boots;      /* instead of laps: so many starts, each with one update */
+    enum boot_end boot_end;
+    bool idle; /* idle work is done after each update */
 };
 
 struct figures {

@@ -10,6 +10,7 @@
 #include "store/log/log.h"
 
 #define NEARLY_FULL_SHARE 8U
+#define OVERDUE_BLOCKS 2U
 
 struct chore {
     enum chore_kind kind;
@@ -70,37 +71,62 @@ static int do_chore(struct store *store, void *argument)
     return result;
 }
 
+static bool is_overdue(const struct store *store, uint64_t last_turn)
+{
+    return last_turn + OVERDUE_BLOCKS < head_sequence(store);
+}
+
+/* Once for each head, as soon as it has room to spare. Large writes may never leave it any. */
+static int duplicate_under_load(struct store *store, uint64_t bytes)
+{
+    struct background *background = &store->background;
+    bool has_room = log_room(&store->log) > 2 * bytes;
+    if (has_room ? background->duplicated_for == head_sequence(store)
+                 : !is_overdue(store, background->duplicated_for))
+        return 0;
+    background->duplicated_for = head_sequence(store);
+    return duplicate_step(store, has_room ? DUPLICATE_IN_PASSING : DUPLICATE_AS_DUE);
+}
+
+/* A nearly full head passes its room on to the block that the chore opens, so the request needs no second
+ * erase. Some loads never meet such a moment, and have their turn when they leave a block. */
+static struct chore heavy_chore_under_load(struct store *store, uint64_t bytes, bool erased)
+{
+    struct background *background = &store->background;
+    bool first = background->requested_bytes == 0;
+    uint32_t room = log_room(&store->log);
+    bool good_moment = !erased && head_is_nearly_full(store, NEARLY_FULL_SHARE) && room >= 2 * bytes &&
+                       background->levelled_for != head_sequence(store);
+    bool last_chance = (erased || room < bytes) && (first || is_overdue(store, background->levelled_for));
+    background->requested_bytes += MAX(bytes, store->core.layout.unit);
+    if (!good_moment && !last_chance)
+        return (struct chore){.kind = CHORE_NONE};
+    background->levelled_for = head_sequence(store);
+    struct chore chore = heavy_chore(store, first ? 2 : 1);
+    chore.room_to_leave = (uint32_t)MIN(bytes, store->core.layout.fill_limit);
+    return chore;
+}
+
+static struct chore light_chore(const struct store *store, uint64_t bytes)
+{
+    struct victims victims = {1, {victim_of_long_log(store)}};
+    bool fits =
+        victims.blocks[0] != NO_BLOCK &&
+        log_spare(&store->log, bytes + store->core.layout.unit + store->catalog.live[victims.blocks[0]],
+                  &victims) >= 0;
+    return collect(CHORE_SHORTEN_LOG, fits ? victims.blocks[0] : NO_BLOCK);
+}
+
 int background_before_commit(struct store *store, uint64_t bytes, bool erased)
 {
     store->background.seal_due = false;
-    /* A nearly full head passes its room on to the block that the chore opens, so this request needs no
-     * second erase. Large requests, and the first after a start, may never meet such a moment: they do what
-     * is long overdue. */
-    bool last_chance = erased && (store->background.requested_bytes == 0 ||
-                                  bytes > store->core.layout.fill_limit / (4 * NEARLY_FULL_SHARE));
-    store->background.requested_bytes += MAX(bytes, store->core.layout.unit);
-    if (store->background.duplicated_for != head_sequence(store) && log_room(&store->log) > 2 * bytes) {
-        store->background.duplicated_for = head_sequence(store);
-        int result = duplicate_step(store, DUPLICATE_IN_PASSING);
-        if (result != 0)
-            return MIN(result, 0);
-    }
-    bool good_moment =
-        !erased && head_is_nearly_full(store, NEARLY_FULL_SHARE) && log_room(&store->log) >= 2 * bytes;
-    if (last_chance || (good_moment && store->background.levelled_for != head_sequence(store))) {
-        if (good_moment)
-            store->background.levelled_for = head_sequence(store);
-        struct chore chore = heavy_chore(store, erased ? 2 : 1);
-        chore.room_to_leave = (uint32_t)MIN(bytes, store->core.layout.fill_limit);
-        if (chore.kind != CHORE_NONE)
-            return do_chore(store, &chore);
-    }
-    struct victims victims = {1, {victim_of_long_log(store)}};
-    if (victims.blocks[0] == NO_BLOCK ||
-        log_spare(&store->log, bytes + store->core.layout.unit + store->catalog.live[victims.blocks[0]],
-                  &victims) < 0)
-        return 0;
-    return do_chore(store, &(struct chore){.kind = CHORE_SHORTEN_LOG, .block = victims.blocks[0]});
+    int result = duplicate_under_load(store, bytes);
+    if (result != 0)
+        return MIN(result, 0);
+    struct chore chore = heavy_chore_under_load(store, bytes, erased);
+    if (chore.kind == CHORE_NONE)
+        chore = light_chore(store, bytes);
+    return chore.kind == CHORE_NONE ? 0 : do_chore(store, &chore);
 }
 
 void background_allow_steps(struct store *store)

@@ -150,6 +150,12 @@ uint32_t blocks_wear_ceiling(const struct core *core)
     return mean + blocks_wear_gap(mean) / 2;
 }
 
+uint32_t blocks_wear_limit(const struct core *core)
+{
+    uint32_t ceiling = blocks_wear_ceiling(core);
+    return ceiling + blocks_wear_gap(ceiling) / 2;
+}
+
 void blocks_note_worn(struct core *core, uint32_t block)
 {
     core->blocks[block].worn = true;

@@ -39,6 +39,8 @@ void blocks_release_held(struct core *core);
 uint32_t blocks_wear_gap(uint32_t erase_count);
 /* An erase count that is a little above the mean. */
 uint32_t blocks_wear_ceiling(const struct core *core);
+/* And one beyond which a block should rest. */
+uint32_t blocks_wear_limit(const struct core *core);
 void blocks_note_worn(struct core *core, uint32_t block);
 /* Its records may all be sound, but nothing protects them any more. */
 void blocks_note_ecc_failure(struct core *core, uint32_t block);

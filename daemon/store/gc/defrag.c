@@ -165,11 +165,13 @@ static uint32_t victim_of_need(const struct store *store, uint32_t needed, uint6
 static int collect_until_room(struct store *store, const uint16_t *lengths, size_t count, uint32_t steps)
 {
     uint64_t outset = store->core.blocks[store_head(store)].sequence;
-    uint32_t wanted = victim_free_blocks_wanted(store);
+
     uint32_t worthwhile = store->core.layout.fill_limit / WORTHWHILE_SHARE;
 
     for (uint32_t step = 0; step < steps * store->core.layout.block_count; step++) {
         uint32_t needed = log_blocks_needed(&store->log, lengths, count);
+        uint32_t wanted =
+            needed > 0 ? victim_free_blocks_wanted(store) + free_blocks_overworn(&store->core) : 1;
         uint32_t free = free_blocks_count(&store->core, needed + wanted);
         uint32_t victim = victim_of_long_lists(store, false);
         if (victim == NO_BLOCK && free <= needed) {

@@ -37,7 +37,7 @@ uint32_t victim_most_gainful(const struct store *store, uint32_t gain, uint64_t 
 {
     uint32_t best = NO_BLOCK;
     uint32_t best_score = 0;
-    uint32_t ceiling = blocks_wear_ceiling(&store->core);
+    uint32_t limit = blocks_wear_limit(&store->core);
     for (uint32_t i = 0; i < store->members.count && member(store, i)->sequence <= newest; i++) {
         uint32_t score = victim_gain(store, store->members.at[i]);
         if (score < gain ||
@@ -48,7 +48,7 @@ uint32_t victim_most_gainful(const struct store *store, uint32_t gain, uint64_t 
         if (would_crowd_manifest(store, i))
             score /= 2;
         /* A block that is left in the log is not erased. */
-        if (member(store, i)->erase_count > ceiling + blocks_wear_gap(ceiling) / 2)
+        if (member(store, i)->erase_count > limit)
             score = score / 8 + 1;
         if (score > best_score) {
             best = store->members.at[i];
@@ -149,6 +149,10 @@ void victims_add_empty(struct store *store, struct victims *victims)
 
 uint32_t victim_free_blocks_wanted(const struct store *store)
 {
+    const struct catalog *catalog = &store->catalog;
+    uint64_t block = store->core.layout.fill_limit;
     uint32_t good = store->core.layout.block_count - store->core.totals.bad;
-    return 1 + (good >= 4) + (good >= 64);
+    uint64_t slack = subtract_or_zero((good - 1) * block, catalog->usage.bytes + catalog->copy_bytes);
+    /* A spare that took most of the slack would cost more wear than it guards against. */
+    return 1 + (uint32_t)MIN((uint64_t)(good >= 4) + (good >= 64), slack / (block + block / 2));
 }

@@ -16,6 +16,15 @@ uint32_t free_blocks_count(const struct core *core, uint32_t enough)
     return count;
 }
 
+uint32_t free_blocks_overworn(const struct core *core)
+{
+    uint32_t limit = blocks_wear_limit(core);
+    uint32_t count = 0;
+    for (uint32_t i = 0; i < core->layout.block_count; i++)
+        count += is_available(&core->blocks[i]) && core->blocks[i].erase_count > limit;
+    return count;
+}
+
 /* Lower goes first. A torn block goes early because it has to be erased anyway.
  * A held one goes last. */
 static int rank(const struct block *block, bool cold)
@@ -91,13 +100,13 @@ int free_blocks_clean(struct core *core, uint32_t block)
 static bool needs_wiping(struct core *core, uint32_t block, enum wipe wipe)
 {
     const struct block *state = &core->blocks[block];
-    if (wipe != WIPE_ALL)
+    if (wipe < WIPE_ALL)
         return state->content == (wipe == WIPE_OLD ? CONTENT_OLD : CONTENT_TORN) && !state->damaged &&
                is_available(state);
     bool empty =
         state->content == CONTENT_OURS && state->role == ROLE_EMPTY && !blocks_is_outdated(core, block);
     core_progress(core);
-    if (empty || state->content == CONTENT_BLANK)
+    if (empty || (state->content == CONTENT_BLANK && wipe == WIPE_ALL))
         return !io_reads_blank(core, block, empty ? HEADER_SIZE : 0);
     return state->content != CONTENT_ERASED;
 }

@@ -7,13 +7,16 @@
 #define TEST_PATTERN 0x5AU
 
 enum wipe {
-    WIPE_OLD,  /* not of this store */
-    WIPE_TORN, /* by a cut */
-    WIPE_ALL,  /* all that hold any old bytes */
+    WIPE_OLD,        /* not of this store */
+    WIPE_TORN,       /* by a cut */
+    WIPE_ALL,        /* all that hold any old bytes */
+    WIPE_EVEN_BLANK, /* and those that read as blank, which a torn program may do for a while */
 };
 
 /* Counts the blocks that the log can have after its next commit, but no further than `enough`. */
 uint32_t free_blocks_count(const struct core *core, uint32_t enough);
+/* Those of them that should rest, which they can only while there are others. */
+uint32_t free_blocks_overworn(const struct core *core);
 /* The least worn, or for `cold` data a much worn one; NO_BLOCK if there is none. */
 uint32_t free_blocks_choose(const struct core *core, bool cold);
 /* Chooses a block and leaves it erased. */

@@ -139,7 +139,7 @@ static int wipe_step(struct store *store, void *argument)
 
     if (rekey->cursor == store->core.layout.block_count)
         return 0;
-    int result = free_blocks_wipe_one(&store->core, rekey->cursor, WIPE_ALL);
+    int result = free_blocks_wipe_one(&store->core, rekey->cursor, WIPE_EVEN_BLANK);
     rekey->cursor = result < 0 ? 0 : rekey->cursor + 1;
     return result ?: 1;
 }
@@ -190,6 +190,15 @@ static bool has_old_key(const struct core *core)
         if (core->blocks[i].content == CONTENT_OURS && core->blocks[i].other_key)
             return true;
     return false;
+}
+
+/* A rekey leaves a header in every block. Where there is none, weak bits may hide one. */
+static bool has_traces_of_a_cut(const struct store *store)
+{
+    for (uint32_t i = 0; i < store->core.layout.block_count; i++)
+        if (store->core.blocks[i].content != CONTENT_OURS && store->core.blocks[i].state != BLOCK_BAD)
+            return true;
+    return store->log.unsettled;
 }
 
 static int rekey_store(struct store *store)
@@ -249,13 +258,12 @@ int store_rekey(struct flash *flash, const struct store_options *options, const 
         mount_store(&store, flash, &renewed, (struct mounting){.rekey = true, .old_key = options->key}, why);
     if (result < 0)
         return result;
-    if (has_begun(&store->core) || has_old_key(&store->core))
-        result = rekey_store(store);
-    else if (store->members.count > 0)
+    bool done = store->members.count > 0 && !has_begun(&store->core) && !has_old_key(&store->core);
+    if (done && (store->core.read_only || !has_traces_of_a_cut(store)))
         result = purge_check_unerased(store) ?: 1;
     else
-        result = recovery_settle(store);
+        result = rekey_store(store);
     *why = store->core.error.why;
     store_free(store);
-    return result ?: restore_copies(flash, &renewed, why);
+    return result ?: restore_copies(flash, &renewed, why) ?: done;
 }
