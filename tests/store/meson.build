@@ -6,12 +6,13 @@ simulation_dep = declare_dependency(link_with: simulation, dependencies: store_c
 
 store_tests = executable('store-tests', 'suites.c',
   'test_cuts.c', 'test_damage.c', 'test_data.c', 'test_decay.c', 'test_doubt.c', 'test_errors.c',
-  'test_memory.c', 'test_partition.c', 'test_growth.c', 'test_rekey.c', 'test_drivers.c',
+  'test_memory.c', 'test_partition.c', 'test_growth.c', 'test_rekey.c', 'test_drivers.c', 'test_manual.c',
   'test_secrets.c', 'test_space.c', 'test_traffic.c', 'test_wear.c',
   dependencies: [simulation_dep, check],
+  c_args: '-DFORMAT_PAGE="@0@"'.format(meson.project_source_root() / 'docs/format.md'),
   link_args: '-Wl,--wrap=malloc,--wrap=calloc,--wrap=reallocarray,--wrap=getrandom')
 foreach subject : ['data', 'cuts', 'doubt', 'space', 'damage', 'decay', 'wear', 'partition', 'secrets', 'memory',
-                   'errors', 'traffic', 'growth', 'rekey', 'drivers']
+                   'errors', 'traffic', 'growth', 'rekey', 'drivers', 'manual']
   test('store ' + subject, store_tests, args: subject, suite: 'store', timeout: 1800)
 endforeach
 

@@ -43,7 +43,7 @@ int main(int count, char **arguments)
         {"secrets", add_secret_tests}, {"memory", add_memory_tests},
         {"errors", add_error_tests},   {"traffic", add_traffic_tests},
         {"growth", add_growth_tests},  {"rekey", add_rekey_tests},
-        {"drivers", add_driver_tests},
+        {"drivers", add_driver_tests}, {"manual", add_manual_tests},
     };
     Suite *suite = suite_create("store");
     for (int i = 0; i < COUNT(subjects); i++) {

@@ -22,6 +22,7 @@ void add_partition_tests(TCase *tests);
 void add_growth_tests(TCase *tests);
 void add_rekey_tests(TCase *tests);
 void add_driver_tests(TCase *tests);
+void add_manual_tests(TCase *tests);
 void add_secret_tests(TCase *tests);
 void add_memory_tests(TCase *tests);
 void add_error_tests(TCase *tests);

@@ -148,6 +148,9 @@ START_TEST(second_copies_and_the_alarm_outlast_a_rekey)
     ck_assert_int_eq(rig_get(rig, rig_numbered(59), &(struct store_entry){0}), -EBADMSG);
     ck_assert(rig_has_all(rig, 59, 0, SIZE) && rig_statistics(rig).alarm);
     ck_assert_uint_eq(rig_statistics(rig).single_copy_immortals, 0);
+    /* Weak bits can hide a header in a block that reads as blank. */
+    for (uint32_t i = 0; i < 12; i++)
+        ck_assert_uint_gt(rig->sim->blocks[i].erases, 0);
     rig_free(rig);
 }
 
