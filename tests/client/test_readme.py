@@ -35,7 +35,7 @@ def test_the_readmes_program_prints_the_channel_or_says_why_not(kvd, client, fol
 
     assert run(kvd.socket).stdout == "channel 6\n"
     absent = run(folder / "absent.sock")
-    assert absent.stdout == "channel 1\n" and "absent.sock" in absent.stderr
+    assert absent.stdout == "channel 1\n" and "not running" in absent.stderr
 
 
 def test_encrypting_and_changing_the_key(lone_kvctl):
