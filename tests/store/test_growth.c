@@ -53,7 +53,7 @@ static void add_firmware(struct rig *rig, int kind, uint32_t block)
     if (kind == 0)
         random_fill(&rig->random, bytes, 2 * BLOCK);
     else
-        memcpy(bytes + (kind == 1 ? 0 : BLOCK + 3000), "hsqs", 4);
+        memcpy(bytes + (kind == 1 ? 0 : BLOCK + 3000), "hsqs", sizeof("hsqs"));
 }
 
 START_TEST(nothing_is_touched_beyond_a_store_with_firmware_beside_it)
