@@ -25,7 +25,7 @@ START_TEST(the_reference_workload_stays_within_its_bounds)
     ck_assert_uint_le(figures.erases_waited, 1);
     /* NAND reads whole pages, however few bytes are asked for. */
     if (_i == 2)
-        ck_assert_uint_le(figures.start_pages * 2048, 304 * KIB);
+        ck_assert_uint_le(figures.start_pages * 2048, 312 * KIB);
 }
 
 START_TEST(fault_18_a_start_reads_no_more_after_long_churn)

@@ -54,7 +54,7 @@ int recovery_fall_back(struct store *store)
             !entry.damaged)
             continue;
         uint32_t block = item_block(catalog, copy);
-        uint64_t version = copy->version;
+        uint64_t version = item->version - 1;
         int result = catalog_fall_back(catalog, copy->identity);
         if (result < 0)
             return result;

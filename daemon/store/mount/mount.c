@@ -98,7 +98,10 @@ static void prepare_for_use(struct store *store)
         core_set_read_only(core, "some of the flash could not be read at start, and writing would give it up "
                                  "for lost; see the kernel's log, and restart kvd");
     if (store->members.count > 0 && free_blocks_count(core, 1) == 0)
-        core_set_read_only(core, STORE_WORN_OUT);
+        core_set_read_only(core, core->totals.has_flaws
+                                     ? "damage has hidden which erase block is free; export the "
+                                       "entries, run 'kvd format --force' and import them"
+                                     : STORE_WORN_OUT);
     if (core->layout.block_count - core->totals.bad < FLASH_BLOCKS_MIN)
         core_set_read_only(core,
                            "a store needs two good erase blocks, and this partition has fewer; enlarge it");

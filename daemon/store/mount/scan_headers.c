@@ -9,6 +9,7 @@
 /* With the start of the first record, so that a header that was wiped does not pass for a blank block. */
 #define PEEK_SIZE (HEADER_SIZE + 32U)
 #define SAMPLE_SIZE 16U
+#define BLANKS_LOOKED_INTO 3U
 #define STRANGERS_MAX 2U
 
 static const uint8_t *header_bytes(const struct headers *headers, uint32_t block)
@@ -44,14 +45,20 @@ static bool take_header(struct core *core, struct headers *headers, uint32_t blo
 }
 
 /* A block that has lost its first sector or page must not pass for a blank one either. */
-static bool seems_blank(struct core *core, uint32_t block, const uint8_t *peek)
+static bool seems_blank(struct core *core, struct headers *headers, uint32_t block, const uint8_t *peek)
 {
-    uint8_t sample[SAMPLE_SIZE];
     if (!io_is_blank(core, peek, PEEK_SIZE))
         return false;
-    (void)io_read(core, block, round_up(SECTOR_SIZE, core->flash->geometry.page_size), sample,
-                  sizeof(sample));
-    return io_is_blank(core, sample, sizeof(sample));
+    /* Blank blocks are used in order, so only the first few can have been the head. A value may be all FF. */
+    uint32_t start = round_up(SECTOR_SIZE, core->flash->geometry.page_size);
+    uint32_t size = SAMPLE_SIZE;
+    if (headers->blanks++ < BLANKS_LOOKED_INTO) {
+        uint32_t end = round_up(start + core->layout.record_max, core->layout.unit) + SAMPLE_SIZE;
+        size = MIN(end, core->layout.block_size) - SECTOR_SIZE;
+        start = SECTOR_SIZE;
+    }
+    (void)io_read(core, block, start, core->buffer, size);
+    return io_is_blank(core, core->buffer, size);
 }
 
 static void classify(struct core *core, struct headers *headers, uint32_t block, uint32_t *erase_total)
@@ -61,9 +68,9 @@ static void classify(struct core *core, struct headers *headers, uint32_t block,
     memcpy(headers->bytes + (size_t)block * HEADER_SIZE, peek, HEADER_SIZE);
     if (!take_header(core, headers, block, erase_total))
         blocks_set_content(core, block,
-                           seems_blank(core, block, peek) ? CONTENT_BLANK
-                           : header_may_be_torn(peek)     ? CONTENT_TORN
-                                                          : CONTENT_STRANGE);
+                           seems_blank(core, headers, block, peek) ? CONTENT_BLANK
+                           : header_may_be_torn(peek)              ? CONTENT_TORN
+                                                                   : CONTENT_STRANGE);
 }
 
 int scan_headers(struct core *core, struct headers *headers)

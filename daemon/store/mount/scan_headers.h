@@ -8,6 +8,7 @@ struct headers {
     uint8_t *bytes; /* HEADER_SIZE bytes for each block */
     bool has_header;
     bool has_newer;
+    uint32_t blanks;
     uint32_t strangers;   /* blocks that are damaged beyond telling what they were */
     struct header newest; /* of the store's log blocks, or if it has none, of its empty ones */
     int64_t shift;        /* how many blocks further on than it was written that header now is */
