@@ -1,5 +1,6 @@
 store_test_args = ['-DKVD_ENCRYPTION=@0@'.format(sodium.found().to_int())]
-simulation = static_library('simulation', 'measure.c', 'model.c', 'rig.c', 'sim.c', 'workload.c', 'world.c',
+world_sources = files('decay.c', 'model.c', 'rig.c', 'sim.c', 'snapshot.c', 'workload.c', 'world.c')
+simulation = static_library('simulation', world_sources, 'measure.c',
   store_self_check_source, dependencies: store_core_dep, c_args: store_test_args)
 simulation_dep = declare_dependency(link_with: simulation, dependencies: store_core_dep,
   compile_args: store_test_args)
@@ -8,11 +9,12 @@ store_tests = executable('store-tests', 'suites.c',
   'test_cuts.c', 'test_damage.c', 'test_data.c', 'test_decay.c', 'test_doubt.c', 'test_errors.c',
   'test_memory.c', 'test_partition.c', 'test_growth.c', 'test_rekey.c', 'test_drivers.c', 'test_manual.c',
   'test_secrets.c', 'test_space.c', 'test_traffic.c', 'test_wear.c',
+  'test_alarm.c', 'test_everywhere.c', 'test_immortals.c',
   dependencies: [simulation_dep, check],
   c_args: '-DFORMAT_PAGE="@0@"'.format(meson.project_source_root() / 'docs/format.md'),
-  link_args: '-Wl,--wrap=malloc,--wrap=calloc,--wrap=reallocarray,--wrap=getrandom')
+  link_args: '-Wl,--wrap=malloc,--wrap=calloc,--wrap=reallocarray,--wrap=getrandom,--wrap=record_decode')
 foreach subject : ['data', 'cuts', 'doubt', 'space', 'damage', 'decay', 'wear', 'partition', 'secrets', 'memory',
-                   'errors', 'traffic', 'growth', 'rekey', 'drivers', 'manual']
+                   'errors', 'traffic', 'growth', 'rekey', 'drivers', 'manual', 'alarm', 'everywhere', 'immortals']
   test('store ' + subject, store_tests, args: subject, suite: 'store', timeout: 1800)
 endforeach
 
@@ -29,7 +31,7 @@ if sodium.found()
 endif
 
 # The same, with the store built for speed and not for size.
-executable('store-soak', 'sweep.c', 'model.c', 'sim.c', 'workload.c', 'world.c', store_sources,
+executable('store-soak', 'sweep.c', world_sources, store_sources,
   store_self_check_source, dependencies: [flash_core_dep, zlib, sodium], c_args: store_test_args,
   override_options: ['optimization=2', 'b_lto=true', 'werror=false'], build_by_default: false)
 

@@ -36,14 +36,25 @@ int main(int count, char **arguments)
         const char *name;
         void (*add)(TCase *tests);
     } subjects[] = {
-        {"data", add_data_tests},      {"cuts", add_cut_tests},
-        {"doubt", add_doubt_tests},    {"space", add_space_tests},
-        {"damage", add_damage_tests},  {"decay", add_decay_tests},
-        {"wear", add_wear_tests},      {"partition", add_partition_tests},
-        {"secrets", add_secret_tests}, {"memory", add_memory_tests},
-        {"errors", add_error_tests},   {"traffic", add_traffic_tests},
-        {"growth", add_growth_tests},  {"rekey", add_rekey_tests},
-        {"drivers", add_driver_tests}, {"manual", add_manual_tests},
+        {"data", add_data_tests},
+        {"cuts", add_cut_tests},
+        {"doubt", add_doubt_tests},
+        {"space", add_space_tests},
+        {"damage", add_damage_tests},
+        {"decay", add_decay_tests},
+        {"wear", add_wear_tests},
+        {"partition", add_partition_tests},
+        {"secrets", add_secret_tests},
+        {"memory", add_memory_tests},
+        {"errors", add_error_tests},
+        {"traffic", add_traffic_tests},
+        {"growth", add_growth_tests},
+        {"rekey", add_rekey_tests},
+        {"drivers", add_driver_tests},
+        {"alarm", add_alarm_tests},
+        {"everywhere", add_everywhere_tests},
+        {"immortals", add_immortal_tests},
+        {"manual", add_manual_tests},
     };
     Suite *suite = suite_create("store");
     for (int i = 0; i < COUNT(subjects); i++) {

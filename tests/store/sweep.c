@@ -63,6 +63,7 @@ static void run_seed(const char *program, uint64_t seed, struct cuts *cuts)
     scenario.zeroing = random_one_in(&random, 8);
     /* Cuts in recovery multiply the cuts, so some runs go without and get further. */
     scenario.depth = random_one_in(&random, 3) ? 1 : 2;
+    scenario.decaying = random_one_in(&random, 3) || getenv("KVD_DECAY");
     scenario.steps = scenario.depth == 1 ? 400 : 80;
 
     snprintf(sim_replay_hint, sizeof(sim_replay_hint), "on %s%s%s. To replay: %s %" PRIu64 " 1\n",
@@ -104,8 +105,11 @@ static int run_large_stores(const char *program, uint64_t seed)
 int main(int count, char **arguments)
 {
     if (count != 3) {
-        fprintf(stderr, "usage: %s FIRST-SEED CUTS   ($KVD_CUTS stands in for CUTS)\n       %s large SEED\n",
-                arguments[0], arguments[0]);
+        fprintf(
+            stderr,
+            "usage: %s FIRST-SEED CUTS\n       %s large SEED\n"
+            "$KVD_CUTS stands in for CUTS. With $KVD_DECAY set, flash decays in every run, not in a third.\n",
+            arguments[0], arguments[0]);
         return 2;
     }
     uint64_t first = strtoull(arguments[1], NULL, 0);
@@ -117,9 +121,10 @@ int main(int count, char **arguments)
 
     struct cuts cuts = {0};
     uint64_t seed = first;
-    while (cuts.total < wanted)
+    while (cuts.total + cuts.decay.cuts < wanted)
         run_seed(arguments[0], seed++, &cuts);
-    printf("%" PRIu64 " cuts in seeds %" PRIu64 " to %" PRIu64 ": every promise held\n", cuts.total, first,
-           seed - 1);
+    printf("%" PRIu64 " cuts and %" PRIu64 " faults of decay in seeds %" PRIu64 " to %" PRIu64
+           ": every promise held\n",
+           cuts.total + cuts.decay.cuts, cuts.decay.trials, first, seed - 1);
     return 0;
 }

@@ -97,27 +97,27 @@ START_TEST(a_destroyed_block_costs_only_its_own_entries)
 }
 
 /* Every byte of the log is some header's field, or a value. */
-START_TEST(fault_12_any_flipped_bit_costs_one_entry_at_most_and_defrag_goes_on)
+START_TEST(fault_12_any_wrong_byte_costs_one_entry_at_most_and_defrag_goes_on)
 {
     struct rig *sound = two_generations(_i);
     for (uint32_t address = 0; address < sim_size(sound->sim); address++) {
         if (sound->sim->bytes[address] == 0xFF || (address % 4096 > 330 && address % 7 != 0))
             continue;
         struct rig *rig = rig_copy(sound);
-        rig->sim->bytes[address] ^= (uint8_t)(1U << address % 8);
+        rig->sim->bytes[address] ^= (uint8_t)(TWO_BITS << address % 7);
         rig_open(rig);
         uint32_t stale;
         uint32_t wrong = count_wrong(rig, &stale);
         if (wrong > 1 || (wrong == 1 && rig_statistics(rig).damaged_records == 0))
-            ck_abort_msg("a flip at %u cost %u entries", address, wrong);
+            ck_abort_msg("a wrong byte at %u cost %u entries", address, wrong);
         uint64_t reclaimed;
         if (store_defrag(rig->store, true, &reclaimed) < 0)
-            ck_abort_msg("a flip at %u stopped defrag", address);
+            ck_abort_msg("a wrong byte at %u stopped defrag", address);
         rig_reboot(rig);
         uint32_t stale_after;
         if (count_wrong(rig, &stale_after) != wrong || stale_after != stale ||
             rig_statistics(rig).entries > KEYS)
-            ck_abort_msg("defrag changed what a flip at %u cost", address);
+            ck_abort_msg("defrag changed what a wrong byte at %u cost", address);
         rig_free(rig);
     }
     rig_free(sound);
@@ -375,7 +375,7 @@ void add_damage_tests(TCase *tests)
 {
     tcase_add_loop_test(tests, fault_06_a_damaged_header_costs_no_entry, 0, MEDIA_COUNT);
     tcase_add_loop_test(tests, a_destroyed_block_costs_only_its_own_entries, 0, 4);
-    tcase_add_loop_test(tests, fault_12_any_flipped_bit_costs_one_entry_at_most_and_defrag_goes_on, 0,
+    tcase_add_loop_test(tests, fault_12_any_wrong_byte_costs_one_entry_at_most_and_defrag_goes_on, 0,
                         MEDIA_COUNT);
     tcase_add_loop_test(tests, a_damaged_value_is_reported_and_no_older_one_stands_in, 0, 4);
     tcase_add_test(tests, an_entry_whose_name_decays_while_open_stays_damaged);

@@ -99,6 +99,20 @@ static bool same_value(const struct model_entry *one, const struct model_entry *
     return one->content == other->content || both_filled;
 }
 
+static void remember(struct history *history, const struct model *model, uint32_t slot)
+{
+    const struct model_entry *entry = &model->slots[slot];
+    struct model_key key;
+    model_key(model, slot, &key);
+    history_add(history, &(struct store_entry){.key = key.key,
+                                               .type = entry->type,
+                                               .tag = entry->tag,
+                                               .immortal = entry->immortal,
+                                               .version = entry->version,
+                                               .size = entry->size,
+                                               .value = model_value(entry)});
+}
+
 static void put(struct transaction *transaction, uint32_t slot, struct model_entry entry,
                 const struct store_outcome *outcome)
 {
@@ -115,6 +129,8 @@ static void put(struct transaction *transaction, uint32_t slot, struct model_ent
     model->last_handles[slot % MODEL_NAMESPACES] =
         MAX(model->last_handles[slot % MODEL_NAMESPACES], entry.handle);
     model->slots[slot] = entry;
+    if (transaction->workload->history)
+        remember(transaction->workload->history, model, slot);
 }
 
 static struct store_write write_of(const struct model_entry *entry)

@@ -2,13 +2,15 @@
 #pragma once
 
 #include "model.h"
+#include "snapshot.h"
 
 struct workload {
     uint64_t random;
-    uint32_t slots;      /* how many of the fixed keys are used */
-    uint32_t large_size; /* of the largest values */
-    bool in_place;       /* the flash clears bits in place */
-    bool shrinking;      /* blocks may fail, so the room that was promised may be gone */
+    uint32_t slots;          /* how many of the fixed keys are used */
+    uint32_t large_size;     /* of the largest values */
+    bool in_place;           /* the flash clears bits in place */
+    bool shrinking;          /* blocks may fail, so the room that was promised may be gone */
+    struct history *history; /* gets every entry that is staged, unless it is NULL */
 };
 
 enum staging {

@@ -12,6 +12,9 @@
 #define RUN_CUTS_MAX 6000
 /* In each phase. A cut in a large store is dear. */
 #define LONG_RUN_CUTS 150
+/* Decay follows one cut in so many, and each restart of the first world so many times. */
+#define DECAY_ODDS 16
+#define DECAYS_AT_REST 8
 
 static void world_step(struct world *world);
 
@@ -56,6 +59,22 @@ static void check_figures(const struct world *world)
         sim_fail("the store's self-check failed: %s", wrong);
 }
 
+/* What this start has found is then held against the model, and so is the truth for the trials. */
+static void try_decay(struct world *world, const uint8_t *key)
+{
+    struct snapshot *truth = snapshot_take(world->store);
+    struct subject subject = {.sim = world->sim,
+                              .store = world->store,
+                              .key = key,
+                              .history = world->workload.history,
+                              .truth = truth,
+                              .tally = &world->cuts->decay,
+                              .random = random_next(&world->sim->random)};
+    for (uint32_t i = 0; i < (world->depth > 0 ? 1 : DECAYS_AT_REST); i++)
+        decay_and_go_on(&subject, decay_at_random(&subject));
+    free(truth);
+}
+
 static void boot(struct world *world)
 {
     struct store_options options = {.subpages = world->scenario->subpages,
@@ -68,6 +87,8 @@ static void boot(struct world *world)
     if (store_open(&world->store, &world->sim->flash, &options, &why) < 0)
         sim_fail("the store does not open: %s", why.text);
     check_figures(world);
+    if (world->scenario->decaying && random_one_in(&world->sim->random, world->depth > 0 ? DECAY_ODDS : 1))
+        try_decay(world, options.key);
     /* Weak bits may also change their mind while the store is open. */
     sim_shake(world->sim);
 
@@ -149,6 +170,14 @@ static struct world *fork_world(struct world *world, const struct sim *sim)
     return fork;
 }
 
+/* All worlds of a run share its history. */
+static void free_fork(struct world *world)
+{
+    pull_plug(world);
+    sim_free(world->sim);
+    free(world);
+}
+
 static void cut(void *context, const struct sim *sim, const struct sim_operation *operation)
 {
     struct world *world = context;
@@ -180,7 +209,7 @@ static void cut(void *context, const struct sim *sim, const struct sim_operation
     boot(fork);
     world_step(fork);
     world_restart(fork, false);
-    world_free(fork);
+    free_fork(fork);
 }
 
 static void allow(struct world *world, const struct model *model)
@@ -320,7 +349,7 @@ struct world *world_run(struct world *world)
         if (world->successor) {
             struct world *successor = world->successor;
             world->successor = NULL;
-            world_free(world);
+            free_fork(world);
             world = successor;
             boot(world);
         }
@@ -357,6 +386,8 @@ struct world *world_new(const struct scenario *scenario, uint64_t seed, struct c
         sim->glitch_odds = 20 + random_below(random, 200);
         sim->endurance = 5 + random_below(random, 60);
     }
+    if (scenario->decaying && !(world->workload.history = calloc(1, sizeof(struct history))))
+        sim_fail("out of memory");
     sim->before = cut;
     sim->context = world;
     boot(world);
@@ -365,7 +396,8 @@ struct world *world_new(const struct scenario *scenario, uint64_t seed, struct c
 
 void world_free(struct world *world)
 {
-    pull_plug(world);
-    sim_free(world->sim);
-    free(world);
+    if (world->workload.history)
+        history_release(world->workload.history);
+    free(world->workload.history);
+    free_fork(world);
 }

@@ -5,7 +5,7 @@
  * world's own operations are cut in turn. */
 #pragma once
 
-#include "sim.h"
+#include "decay.h"
 #include "workload.h"
 
 #define WORLD_STATES_MAX 8U
@@ -16,6 +16,7 @@ struct scenario {
     bool encrypted;
     bool zeroing;   /* erases begin by programming zeros, once the store is set up */
     bool failing;   /* operations fail at random, and blocks wear out */
+    bool decaying;  /* at some starts, a copy of the flash decays */
     uint32_t steps; /* of the first world */
     uint32_t depth; /* cuts within cuts: every operation down to here, and a few beyond */
     /* A run with ballast is a long one, and is cut only in the phases that a short one hardly reaches. */
@@ -38,6 +39,7 @@ enum phase {
 struct cuts {
     uint64_t total;
     uint64_t in_phase[PHASE_COUNT];
+    struct decay_tally decay;
 };
 
 struct world {

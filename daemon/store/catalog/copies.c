@@ -80,10 +80,22 @@ static void drop_record(struct catalog *catalog, struct item *copy)
     item_drop(catalog, copy);
 }
 
+void copies_drop_version(struct catalog *catalog, uint64_t version)
+{
+    INDEX_FOR_EACH (&catalog->copies, copy)
+        if (copy->version == version)
+            drop_record(catalog, copy);
+}
+
 void copies_drop(struct catalog *catalog, struct item *copy)
 {
     if (!copy)
         return;
+    /* The rest of a copy that lags is of no use without this chunk. */
+    if (copy->kind == RECORD_CHUNK && !catalog->replaying && !index_find(&catalog->index, copy->identity)) {
+        copies_drop_version(catalog, copy->version);
+        return;
+    }
     struct item *chunk;
     for (uint32_t i = 0; copy->kind == RECORD_VALUE && !catalog->replaying &&
                          (chunk = index_find(&catalog->copies, identity_of_chunk(copy->version, i)));
@@ -119,6 +131,16 @@ static uint64_t first_sequence(const struct catalog *catalog, const struct item 
 static bool lies_before(const struct catalog *catalog, const struct item *item, uint64_t sequence)
 {
     return item && !item->damaged && is_safe(catalog, item) && item_sequence(catalog, item) < sequence;
+}
+
+bool copies_lag_is_whole(const struct catalog *catalog, const struct item *copy, uint32_t chunks)
+{
+    uint64_t sequence = first_sequence(catalog, index_find(&catalog->index, copy->identity));
+    for (uint32_t i = 0; i < chunks; i++)
+        if (!lies_before(catalog, index_find(&catalog->copies, identity_of_chunk(copy->version, i)),
+                         sequence))
+            return false;
+    return lies_before(catalog, copy, sequence);
 }
 
 /* The old value is the better second copy, if the loss of a block cannot take both it and the new one. */

@@ -20,6 +20,8 @@ const struct item *copies_partner(const struct catalog *catalog, const struct it
 /* Whether this record outlasts any one block. */
 bool copies_protect(const struct catalog *catalog, const struct item *item);
 enum copy_state copies_state(const struct catalog *catalog, const struct item *entry);
+/* Whether a copy that lags has all its chunks, and shares no block with its entry. */
+bool copies_lag_is_whole(const struct catalog *catalog, const struct item *copy, uint32_t chunks);
 /* Which record of a namespace's name has to move for that, or NAMESPACE_COPIES. */
 uint32_t copies_exposed_name(const struct catalog *catalog, const struct ns *ns);
 /* Whether something in the block may not be moved to the head, because its other copy is there. */
@@ -35,6 +37,7 @@ void copies_replay(struct catalog *catalog, const struct item *item, const struc
 void copies_note_written(struct catalog *catalog, const struct item *item);
 /* With its chunks, if it is a value's. Accepts NULL. */
 void copies_drop(struct catalog *catalog, struct item *copy);
+void copies_drop_version(struct catalog *catalog, uint64_t version);
 void copies_drop_lagging(struct catalog *catalog);
 /* Drops copies until they take no more than `bytes`. */
 void copies_give_way(struct catalog *catalog, uint64_t bytes);

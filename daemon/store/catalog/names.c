@@ -52,9 +52,6 @@ void names_set_last_handle(struct catalog *catalog, struct ns *ns, uint32_t hand
 
 void names_note_record(struct catalog *catalog, struct ns *ns, const struct item *item)
 {
-    /* A name gives away nothing, but the last handle in it would undo a later forgetting. */
-    if (item->kind == RECORD_NAMESPACE && ns->last_handle == 0)
-        return;
     ns->last_sequence = item_sequence(catalog, item);
     if (ns->first_sequence == 0)
         ns->first_sequence = ns->last_sequence;

@@ -1,6 +1,6 @@
 /* A namespace's life. One that is empty and has no handle to remember is vacated: it keeps its id and one
- * record of its name for as long as the log may hold an entry that it had. So if damage brings such an entry
- * back, it is not under another name. */
+ * record of its name for as long as the log may hold a record with that id. So whatever damage brings back or
+ * takes away, no entry is under another's name. */
 #pragma once
 
 #include "store/catalog/tables.h"

@@ -5,7 +5,6 @@
 #include "store/core/io.h"
 
 #define LOAD_STEP 2048U
-#define BLANK_STRETCH 1024U
 #define SAMPLE_SIZE 8U
 /* One record alone proves a sequence only if that is close to the newest. */
 #define SEQUENCE_NEARBY 64
@@ -94,7 +93,9 @@ static bool seems_blank_beyond(struct scan *scan, uint32_t start)
 
 static bool is_at_end(struct scan *scan, uint32_t offset)
 {
-    uint32_t stretch = MAX(BLANK_STRETCH, scan->core->layout.unit);
+    /* A lost page or sector, and then a value that is all FF. */
+    uint32_t stretch =
+        MAX(SECTOR_SIZE, scan->core->flash->geometry.page_size) + scan->core->layout.record_max;
     if (!is_blank(scan, offset, MIN(scan->limit, offset + stretch)))
         return false;
     return (scan->stop_early && seems_blank_beyond(scan, offset + stretch)) ||
@@ -174,7 +175,8 @@ enum scan_result scan_next(struct scan *scan)
 
 bool scan_found_stray_bit(const struct scan *scan)
 {
-    return io_count_clear_bits(scan->bytes + scan->offset, scan->length, 1) == 1;
+    return scan->resume == scan->limit &&
+           io_count_clear_bits(scan->bytes + scan->offset, scan->length, 1) == 1;
 }
 
 static bool find_sequence(struct scan *scan, uint64_t near, uint64_t *sequence)

@@ -12,6 +12,17 @@ static void begin_commit(struct commits *commits, uint32_t offset, uint32_t prev
     commits->begins_here = commits->unbroken = true;
 }
 
+/* The program that a cut tore is the last, and it covers some of the flaw's first record. */
+static uint32_t torn_limit(const struct scan *scan, enum scan_result found)
+{
+    if (found == SCAN_RUBBLE)
+        return log_program_end(scan->core, scan->offset + RECORD_HEAD_MAX - 1);
+    if (!scan->record.last)
+        return log_program_end(scan->core, scan->offset + scan->length - 1);
+    return MAX(log_program_end(scan->core, scan->offset + scan->record.head_length - 1),
+               scan->offset + scan->length);
+}
+
 void commits_read(struct scan *scan, struct commits *commits)
 {
     *commits = (struct commits){
@@ -28,13 +39,13 @@ void commits_read(struct scan *scan, struct commits *commits)
         flawed |= found != SCAN_RECORD || scan->corrected;
         commits->corrected |= scan->corrected;
         if (found != SCAN_RECORD) {
-            uint32_t reach = scan->offset + (found == SCAN_BROKEN ? scan->length : RECORD_HEAD_MAX);
-            commits->torn_limit = commits->torn_limit ?: log_program_end(scan->core, reach - 1);
+            commits->torn_limit = commits->torn_limit ?: torn_limit(scan, found);
             commits->unbroken &= commits->end != 0;
             continue;
         }
 
         struct manifest parsed;
+        commits->goes_on = commits->torn_limit > 0;
         if (record->kind == RECORD_MANIFEST && manifest_parse(&parsed, record, scan->sequence))
             manifest = scan->offset;
         record_end = scan->offset + scan->length;

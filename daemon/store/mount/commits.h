@@ -21,6 +21,7 @@ struct commits {
     bool corrected; /* it is whole only by a correction */
     /* How far a cut at its first flaw could have left bits clear; 0 if there is no flaw from `start` on. */
     uint32_t torn_limit;
+    bool goes_on; /* a sound record follows that flaw */
 
     uint32_t manifest;        /* the last before `start` */
     uint32_t latest_manifest; /* the last up to `end` */

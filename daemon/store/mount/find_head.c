@@ -290,6 +290,7 @@ static bool can_resume(const struct search *search, const struct commits *commit
 static int search_head(struct search *search, struct head_found *found)
 {
     struct core *core = search->core;
+    uint32_t damaged = NO_BLOCK;
     list_candidates(search);
     for (uint32_t position = 0; position < search->count; position++) {
         uint32_t block = search->candidates[position].block;
@@ -306,14 +307,18 @@ static int search_head(struct search *search, struct head_found *found)
         /* What looks torn may have been acknowledged and damaged later, so its versions are skipped too. */
         found->tail.revision =
             MAX(found->tail.revision, commits.revision + commits.debris / RECORD_LENGTH_MIN);
-        if (!is_head(search, block, &commits))
+        bool is_the_head = is_head(search, block, &commits);
+        /* Noise can take all that confirmed a block. One that is only half erased has sound records left. */
+        if ((is_the_head || (!commits.goes_on && !core->blocks[block].headless)) &&
+            is_beyond_a_cut(search->head, &commits))
+            damaged = block;
+        if (!is_the_head)
             continue;
 
         add_members(search, position, &commits, found);
-        found->end_is_damaged =
-            (found->tail.flags & MANIFEST_ORDERLY) && is_beyond_a_cut(search->head, &commits);
+        found->end_is_damaged = (found->tail.flags & MANIFEST_ORDERLY) && damaged != NO_BLOCK;
         if (found->end_is_damaged)
-            blocks_note_damage(core, block, 1);
+            blocks_note_damage(core, damaged, 1);
         else if (position > 0 || commits.debris > 0)
             core_report(core, LOG_NOTICE, "the last write was cut short, and is left out");
         found->end = commits.end != 0 ? commits.end : commits.start;
@@ -324,6 +329,9 @@ static int search_head(struct search *search, struct head_found *found)
         return keep_doubtful_commit(core, search->head, &commits, &found->tail.doubt);
     }
     found->tail.unsettled = search->count > 0;
+    found->end_is_damaged = damaged != NO_BLOCK;
+    if (found->end_is_damaged)
+        blocks_note_damage(core, damaged, 1);
     return 0;
 }
 

@@ -3,6 +3,7 @@
 #include "store/catalog/catalog.h"
 #include "store/core/alarm.h"
 #include "store/core/blocks.h"
+#include "store/read/read.h"
 
 /* How far past the revision a damaged record's version may be, and still be believed. */
 #define VERSION_MARGIN 65536U
@@ -10,7 +11,7 @@
 struct replay {
     struct store *store;
     struct log_tail *tail;
-    uint64_t flawed_bytes;
+    uint64_t fill; /* of the records so far, and of those that flaws may have been */
     uint64_t version_limit;
     uint64_t reset_version;
     uint64_t version;        /* the highest so far */
@@ -52,6 +53,19 @@ static void apply_to_namespace(struct catalog *catalog, struct ns *ns, const str
     names_set_last_handle(catalog, ns, MAX(ns->last_handle, record->handle));
 }
 
+/* Only a deletion makes a key mortal again. With that lost, a clear of the new value would bring the old
+ * back. */
+static void note_lost_deletion(struct catalog *catalog, const struct record *mortal)
+{
+    uint64_t identity = identity_of(&catalog->core->codec, mortal);
+    const struct item *old = index_find(&catalog->index, identity);
+    if (!old || !old->immortal)
+        return;
+    for (uint32_t i = members_position(catalog->members, old->oldest);
+         i <= members_position(catalog->members, item_block(catalog, old)); i++)
+        blocks_note_superseded(catalog->core, catalog->members->at[i]);
+}
+
 static int take_record(struct replay *replay, struct record record, uint32_t location, bool damaged)
 {
     struct core *core = &replay->store->core;
@@ -74,6 +88,8 @@ static int take_record(struct replay *replay, struct record record, uint32_t loc
         replay->reset_version = MAX(replay->reset_version, record.version);
     if (record.kind == RECORD_ALARM)
         alarm_raise(&core->alarm, record.horizon);
+    if (record.kind == RECORD_VALUE && !record.immortal && core->alarm.horizon > 0)
+        note_lost_deletion(catalog, &record);
     struct item *item = catalog_insert(catalog, &record, location);
     if (item && damaged)
         catalog_note_damage(item);
@@ -98,9 +114,11 @@ static bool is_believable(const struct replay *replay, const struct scan *scan)
 /* Whether the flaw is a record that, by all that can be told of it, replaced or deleted nothing unseen. */
 static bool is_harmless(const struct replay *replay, const struct scan *scan)
 {
-    enum record_kind kind = scan->record.kind;
-    return scan->record.version <= replay->version_limit && kind != RECORD_TOMBSTONE &&
-           kind != RECORD_CLEAR && kind != RECORD_ALARM;
+    const struct record *record = &scan->record;
+    /* An earlier record of the same `bits` may lack those that were cleared since. */
+    return record->version <= replay->version_limit && record->kind != RECORD_TOMBSTONE &&
+           record->kind != RECORD_CLEAR && record->kind != RECORD_ALARM &&
+           record_mask_size(&replay->store->core.codec, record) == 0;
 }
 
 static void note_boundaries(struct members *members, const struct scan *scan)
@@ -117,9 +135,10 @@ static int replay_block(struct replay *replay, struct scan *scan)
     struct members *members = &replay->store->members;
     const struct record *record = &scan->record;
     uint32_t flaws = core->blocks[scan->block].headless;
+    bool is_head = scan->block == members_head(members);
 
     for (enum scan_result found; (found = scan_next(scan)) != SCAN_END;) {
-        bool stray = found == SCAN_RUBBLE && scan_found_stray_bit(scan);
+        bool stray = found == SCAN_RUBBLE && !is_head && scan_found_stray_bit(scan);
         if (stray || scan->corrected)
             blocks_note_correction(core, scan->block);
         if (stray)
@@ -132,9 +151,12 @@ static int replay_block(struct replay *replay, struct scan *scan)
             note_boundaries(members, scan);
         } else {
             flaws++;
-            replay->flawed_bytes += scan->resume - scan->offset;
             blocks_set_has_flaws(core, true);
         }
+        if (found == SCAN_RUBBLE)
+            replay->fill += scan->resume < scan->limit ? scan->resume - scan->offset : scan->length;
+        else if (record_is_content(record))
+            replay->fill += scan->length;
         if ((sound && record->kind != RECORD_MARK) || counts)
             replay->version = MAX(replay->version, record->version);
         if (found == SCAN_RUBBLE || (found == SCAN_BROKEN && !counts && !is_harmless(replay, scan)))
@@ -143,6 +165,12 @@ static int replay_block(struct replay *replay, struct scan *scan)
             counts ? take_record(replay, *record, location_of(core, scan->block, scan->offset), !sound) : 0;
         if (result < 0)
             return result;
+    }
+    /* Where the head ends is known, so erased flash before that is a hole. */
+    if (is_head && scan->next < scan->limit) {
+        flaws++;
+        blocks_set_has_flaws(core, true);
+        note_lost_keys(replay);
     }
     if (flaws > 0)
         blocks_note_damage(core, scan->block, flaws);
@@ -171,11 +199,26 @@ static void apply_clears(const struct replay *replay)
         replay->tail->flags |= MANIFEST_RESETTING;
 }
 
+/* Only its record tells how many chunks a value has. */
+static void drop_useless_copies(struct store *store)
+{
+    struct catalog *catalog = &store->catalog;
+    INDEX_FOR_EACH (&catalog->copies, copy) {
+        const struct item *entry = index_find(&catalog->index, copy->identity);
+        if (!entry || entry->version == copy->version)
+            continue;
+        if (read_record(store, copy) != RECORD_SOUND ||
+            !copies_lag_is_whole(catalog, copy,
+                                 record_chunk_count(&store->core.codec, &store->fetched.record)))
+            copies_drop_version(catalog, copy->version);
+    }
+    read_forget(store);
+}
+
 int replay_log(struct store *store, struct scan *head, struct scan *other, struct head_found *found)
 {
     struct replay replay = {
         .store = store, .tail = &found->tail, .version_limit = found->tail.revision + VERSION_MARGIN};
-    uint64_t fill = 0;
 
     for (uint32_t i = 0; i < store->members.count; i++) {
         const struct block *block = &store->core.blocks[store->members.at[i]];
@@ -188,18 +231,18 @@ int replay_log(struct store *store, struct scan *head, struct scan *other, struc
             note_lost_keys(&replay);
             found->newest_missing = 0;
         }
+        /* Records that read as erased flash leave no other trace. */
+        if (is_head && replay.fill < found->expected_fill && store->core.totals.lost == 0) {
+            blocks_set_lost(&store->core, 1);
+            note_lost_keys(&replay);
+        }
         int result = replay_block(&replay, is_head ? head : other);
         if (result < 0)
             return result;
-        fill += is_head ? 0 : store->members.extents[store->members.at[i]].fill;
-    }
-    /* Records that read as erased flash leave no other trace. */
-    if (fill + replay.flawed_bytes < found->expected_fill && store->core.totals.lost == 0) {
-        blocks_set_lost(&store->core, 1);
-        note_lost_keys(&replay);
     }
     found->tail.revision = MAX(found->tail.revision, MAX(replay.version, store->core.alarm.horizon));
     apply_clears(&replay);
     catalog_finish_replay(&store->catalog);
+    drop_useless_copies(store);
     return 0;
 }

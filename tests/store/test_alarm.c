@@ -1,0 +1,366 @@
+/* What a loss leaves for readers to see: the alarm, doubtful entries, and nothing under a wrong name. */
+#include "measure.h"
+#include "random.h"
+#include "store/gc/defrag.h"
+#include "suites.h"
+
+#define KEYS 10U
+
+static bool only_bench_is_strict(void *context, const char *ns)
+{
+    (void)context;
+    return strcmp(ns, "bench") == 0;
+}
+
+static void purge(struct rig *rig)
+{
+    ck_assert_int_eq(store_defrag(rig->store, true, &(uint64_t){0}), 0);
+}
+
+static uint8_t *end_of_log(const struct rig *rig)
+{
+    uint32_t head = store_head(rig->store);
+    return sim_block_bytes(rig->sim, head) +
+           round_up(rig->store->members.extents[head].end, rig->store->core.layout.unit);
+}
+
+static bool is_doubtful(struct rig *rig, const char *key)
+{
+    struct store_entry entry;
+    ck_assert_int_eq(rig_get(rig, key, &entry), 0);
+    return entry.doubtful;
+}
+
+/* The update of entry 0 is destroyed with its key. "other/later" follows it. */
+static struct rig *with_a_lost_update(const char *geometry)
+{
+    struct rig *rig = rig_new(geometry);
+    ck_assert_int_eq(rig_set_text(rig, "other/earlier", "x"), 0);
+    rig_put_all(rig, KEYS, 0, RIG_VALUE_SIZE);
+    ck_assert_int_eq(rig_put(rig, 0, 1, RIG_VALUE_SIZE), 0);
+    ck_assert_int_eq(rig_set_text(rig, "other/later", "x"), 0);
+    rig_close(rig);
+    for (uint8_t *value; (value = rig_find(rig, rig_value(0, 1, RIG_VALUE_SIZE), RIG_VALUE_SIZE));)
+        memset(value - 20, 0, 30);
+    rig_open(rig);
+    return rig;
+}
+
+START_TEST(the_alarm_lasts_until_a_purge_or_a_reset)
+{
+    struct rig *rig = with_a_lost_update(medium(_i % MEDIA_COUNT, _i < MEDIA_COUNT ? 2 : 6));
+    const char *report;
+    for (uint32_t round = 0; round < 20; round++) {
+        rig_churn(rig, 2);
+        if (round % 4 == 3)
+            ck_assert_int_eq(store_defrag(rig->store, false, &(uint64_t){0}), 0);
+        if (round % 2)
+            rig_close(rig);
+        rig_reboot(rig);
+        ck_assert(rig_statistics(rig).alarm && store_may_have_lost(rig->store));
+        ck_assert(is_doubtful(rig, rig_numbered(1)) && !is_doubtful(rig, "churn/hot"));
+        ck_assert_int_eq(check_flash(rig, false, &report), 1);
+    }
+    if (_i % 2)
+        ck_assert_int_eq(store_factory_reset(rig->store, &(uint64_t){0}), 0);
+    else
+        purge(rig);
+    for (int start = 0; start < 2; start++) {
+        ck_assert(!rig_statistics(rig).alarm && !store_may_have_lost(rig->store));
+        ck_assert(_i % 2 || !is_doubtful(rig, rig_numbered(1)));
+        ck_assert_int_eq(check_flash(rig, false, &report), 0);
+        rig_reboot(rig);
+    }
+    rig_free(rig);
+}
+
+START_TEST(an_entry_is_doubtful_until_it_is_written_again)
+{
+    struct rig *rig = with_a_lost_update("nor:4Kx4");
+    ck_assert(rig_has(rig, 0, 0, RIG_VALUE_SIZE) && is_doubtful(rig, rig_numbered(0)));
+    ck_assert(!is_doubtful(rig, "other/later"));
+    /* Even with the value that it has. */
+    ck_assert_int_eq(rig_put(rig, 0, 0, RIG_VALUE_SIZE), 0);
+    for (int start = 0; start < 2; start++) {
+        ck_assert(!is_doubtful(rig, rig_numbered(0)) && is_doubtful(rig, rig_numbered(1)));
+        rig_reboot(rig);
+    }
+    rig_free(rig);
+}
+
+START_TEST(a_strict_namespace_gives_no_doubtful_answer)
+{
+    struct rig *rig = with_a_lost_update("nor:4Kx4");
+    struct store_entry entry;
+    rig->options.hooks.strict = only_bench_is_strict;
+    rig_reboot(rig);
+    ck_assert_int_eq(rig_get(rig, rig_numbered(0), &entry), -EBADMSG);
+    ck_assert_int_eq(rig_get(rig, "bench/absent", &entry), -EBADMSG);
+    ck_assert_int_eq(store_next(rig->store, "bench", 0, true, &entry), 0);
+    ck_assert(entry.damaged && !entry.value);
+    ck_assert_int_eq(store_begin(rig->store), 0);
+    ck_assert_int_eq(rig_finish(rig, store_expect(rig->store, rig_key("bench/absent"), 0)), -EBADMSG);
+    ck_assert(is_doubtful(rig, "other/earlier"));
+    ck_assert_int_eq(rig_get(rig, "other/absent", &entry), -ENOENT);
+
+    ck_assert_int_eq(rig_put(rig, 0, 2, RIG_VALUE_SIZE), 0);
+    ck_assert(rig_has(rig, 0, 2, RIG_VALUE_SIZE));
+    purge(rig);
+    ck_assert(rig_has(rig, 1, 0, RIG_VALUE_SIZE));
+    ck_assert_int_eq(rig_get(rig, "bench/absent", &entry), -ENOENT);
+    rig_free(rig);
+}
+
+START_TEST(damage_whose_key_is_known_puts_no_other_entry_in_doubt)
+{
+    struct rig *rig = rig_new("nor:4Kx4");
+    rig_put_all(rig, KEYS, 0, RIG_VALUE_SIZE);
+    rig_close(rig);
+    *rig_find(rig, rig_value(5, 0, RIG_VALUE_SIZE), RIG_VALUE_SIZE) ^= TWO_BITS;
+    rig_open(rig);
+    ck_assert(rig_statistics(rig).alarm && !store_may_have_lost(rig->store));
+    ck_assert(!is_doubtful(rig, rig_numbered(0)));
+    rig_free(rig);
+}
+
+START_TEST(a_blank_end_of_a_block_puts_in_doubt_even_behind_a_damaged_value)
+{
+    struct rig *rig = rig_new("nor:4Kx8");
+    rig_put_all(rig, 40, 0, RIG_VALUE_SIZE);
+    rig_put_all(rig, 40, 1, RIG_VALUE_SIZE);
+    rig_close(rig);
+    uint8_t *value = rig_find(rig, rig_value(0, 1, RIG_VALUE_SIZE), RIG_VALUE_SIZE);
+    memset(value, 0xFF, 4096 - (size_t)(value - rig->sim->bytes) % 4096);
+    rig_open(rig);
+    ck_assert(rig_has(rig, 1, 0, RIG_VALUE_SIZE) && is_doubtful(rig, rig_numbered(1)));
+    rig_free(rig);
+}
+
+/* Its first record is still in the log, and only the second has the bits cleared. */
+START_TEST(bits_that_were_cleared_do_not_come_back_unseen)
+{
+    struct rig *rig = rig_new("nor:4Kx8");
+    struct store_write write = rig_write(KV_TYPE_BITS, "\x7F\x7F\x7F\x7F", 4);
+    write.immortal = true;
+    ck_assert_int_eq(rig_set(rig, "boot/tries", write), 0);
+    rig_idle(rig);
+    copies_give_way(&rig->store->catalog, 0);
+    write.value = "\x01\x01\x01\x01";
+    ck_assert_int_eq(rig_set(rig, "boot/tries", write), 0);
+    ck_assert_int_eq(store_seal(rig->store), 0);
+    rig_find(rig, write.value, 4)[-1] ^= TWO_BITS;
+    rig_reboot(rig);
+    ck_assert(is_doubtful(rig, "boot/tries"));
+    rig_free(rig);
+}
+
+/* The log is closed, so the commit is proven. Without that, the bit may be all that a cut left out. */
+START_TEST(the_last_commit_is_corrected_only_once_it_is_proven)
+{
+    struct rig *rig = rig_new(medium(_i / 2, 4));
+    bool sealed = _i % 2;
+    rig_put_all(rig, 2, 0, RIG_VALUE_SIZE);
+    ck_assert_int_eq(rig_put(rig, 1, 1, RIG_VALUE_SIZE), 0);
+    if (sealed)
+        ck_assert_int_eq(store_seal(rig->store), 0);
+    *rig_find(rig, rig_value(1, 1, RIG_VALUE_SIZE), RIG_VALUE_SIZE) ^= 1;
+    rig_reboot(rig);
+    ck_assert(rig_has(rig, 1, sealed, RIG_VALUE_SIZE));
+    ck_assert_uint_eq(rig_statistics(rig).corrected_records, sealed);
+    ck_assert(!rig_statistics(rig).alarm);
+    rig_free(rig);
+}
+
+/* In a value or a header; found at start, by a read, or by the patrol. */
+START_TEST(a_correction_is_counted_and_its_block_rewritten)
+{
+    struct rig *rig = rig_new("nor:4Kx4");
+    rig_put_all(rig, KEYS, 0, RIG_VALUE_SIZE);
+    ck_assert_int_eq(store_seal(rig->store), 0);
+    uint8_t *header = sim_block_bytes(rig->sim, store_head(rig->store));
+    *(_i == 0 ? header + 17 : rig_find(rig, rig_value(3, 0, RIG_VALUE_SIZE), RIG_VALUE_SIZE)) ^= 0x10;
+    if (_i < 2)
+        rig_reboot(rig);
+    for (int block = 0; _i == 3 && block < 4; block++)
+        ck_assert_int_eq(store_patrol_step(rig->store), 0);
+    ck_assert(_i == 3 || rig_has_all(rig, KEYS, 0, RIG_VALUE_SIZE));
+    ck_assert_uint_eq(rig_statistics(rig).corrected_records, 1);
+    rig_idle(rig);
+    ck_assert_uint_eq(rig_statistics(rig).scrubbed_blocks, 1);
+    ck_assert(!rig_statistics(rig).alarm);
+    rig_reboot(rig);
+    ck_assert(rig_has_all(rig, KEYS, 0, RIG_VALUE_SIZE) && !rig_statistics(rig).alarm);
+    ck_assert(store_head(rig->store) != (size_t)(header - rig->sim->bytes) / 4096);
+    rig_free(rig);
+}
+
+/* Its checksum suggests one bit, but noise follows it. */
+START_TEST(a_correction_that_nothing_confirms_is_not_made)
+{
+    struct rig *rig = rig_new("nor:4Kx4");
+    rig_put_all(rig, KEYS, 0, RIG_VALUE_SIZE);
+    rig_close(rig);
+    uint8_t *value = rig_find(rig, rig_value(3, 0, RIG_VALUE_SIZE), RIG_VALUE_SIZE);
+    *value ^= 1;
+    memset(value + RIG_VALUE_SIZE + RECORD_CHECKSUM_SIZE, 0, 20);
+    rig_open(rig);
+    ck_assert_uint_eq(rig_statistics(rig).corrected_records, 0);
+    rig_free(rig);
+}
+
+START_TEST(an_isolated_update_stays_cheap_although_the_log_is_closed_after_it)
+{
+    const uint32_t updates = 3000;
+    struct rig *rig = rig_new(_i ? REFERENCE_NAND : REFERENCE_NOR);
+    rig_put_all(rig, REFERENCE_KEYS, 0, RIG_VALUE_SIZE);
+    uint64_t before = rig->sim->flash.traffic.bytes_programmed;
+    for (uint32_t i = 1; i <= updates; i++) {
+        if (rig_put(rig, random_below(&rig->random, REFERENCE_KEYS), i, RIG_VALUE_SIZE) < 0)
+            ck_abort_msg("an update failed");
+        rig_idle(rig);
+        /* A minute passes. */
+        uint32_t delay = store_seal_delay(rig->store);
+        if (delay == 0 || delay > (_i ? 600 : 5) || (delay <= 60 && store_seal(rig->store) < 0))
+            ck_abort_msg("the log is not closed in time");
+    }
+    double each = (double)(rig->sim->flash.traffic.bytes_programmed - before) / updates;
+    printf("%s: %.1f bytes for an isolated update\n", _i ? REFERENCE_NAND : REFERENCE_NOR, each);
+    ck_assert_double_le(each, _i ? 2048 * 1.01 : 80);
+    rig_free(rig);
+}
+
+/* Only a value of FF bytes follows the blank stretch, and could pass for more erased flash. */
+START_TEST(a_value_of_ff_bytes_does_not_hide_the_rest_of_the_log)
+{
+    static uint8_t erased[4000];
+    bool nand = _i % 2;
+    uint32_t stretch = nand ? 2048 : 512;
+    struct rig *rig = rig_new(nand ? "nand:128Kx4,page=2048" : "nor:128Kx4");
+    memset(erased, 0xFF, sizeof(erased));
+    ck_assert_int_eq(rig_set_text(rig, "a/first", "x"), 0);
+    if (_i < 2) {
+        rig_reboot(rig);
+        ck_assert_int_eq(store_defrag(rig->store, true, &(uint64_t){0}), 0);
+    }
+    uint8_t *start = _i < 2 ? sim_block_bytes(rig->sim, store_head(rig->store)) : end_of_log(rig);
+    ck_assert_int_eq(rig_set(rig, "a/table", rig_write(KV_TYPE_BLOB, erased, sizeof(erased))), 0);
+    ck_assert_int_eq(rig_set_text(rig, "a/last", "x"), 0);
+    rig_close(rig);
+    memset(start, 0xFF, stretch);
+    rig_open(rig);
+    ck_assert(rig_statistics(rig).alarm);
+    rig_free(rig);
+}
+
+/* Before a commit that a cut has torn, or ending in a byte that looks like a stray bit. */
+START_TEST(a_blank_hole_in_the_head_puts_in_doubt)
+{
+    struct rig *rig = rig_new("nor:4Kx4");
+    rig_put_all(rig, 2, 0, RIG_VALUE_SIZE);
+    uint8_t *start = end_of_log(rig);
+    ck_assert_int_eq(rig_put(rig, 0, 1, RIG_VALUE_SIZE), 0);
+    uint8_t *end = end_of_log(rig);
+    ck_assert_int_eq(rig_set_text(rig, "other/later", "x"), 0);
+    memset(start, 0xFF, (size_t)(end - start));
+    if (_i)
+        end[-1] = 0xFE;
+    else
+        end_of_log(rig)[-2] ^= TWO_BITS;
+    rig_reboot(rig);
+    ck_assert(rig_has(rig, 0, 0, RIG_VALUE_SIZE) && is_doubtful(rig, rig_numbered(0)));
+    rig_free(rig);
+}
+
+START_TEST(a_deleted_secret_never_comes_back_under_another_namespace)
+{
+    struct rig *sound = rig_new("nor:4Kx8");
+    ck_assert_int_eq(rig_set_text(sound, "vault/token", "hunter2"), 0);
+    rig_put_all(sound, 100 * (_i / 2), 0, RIG_VALUE_SIZE);
+    size_t start = (size_t)(end_of_log(sound) - sound->sim->bytes);
+    ck_assert_int_eq(rig_delete(sound, "vault/token"), 0);
+    size_t end = (size_t)(end_of_log(sound) - sound->sim->bytes);
+    if (_i % 2)
+        rig_reboot(sound);
+    ck_assert_int_eq(rig_set_text(sound, "public/motd", "hello"), 0);
+    rig_close(sound);
+
+    uint32_t returns = 0;
+    for (size_t spot = 2 * start; spot < 2 * end; spot++) {
+        struct rig *rig = rig_copy(sound);
+        struct store_entry entry;
+        rig->sim->bytes[spot / 2] ^= spot % 2 ? 0xFF : TWO_BITS;
+        rig_open(rig);
+        ck_assert_int_eq(rig_get(rig, "public/token", &entry), -ENOENT);
+        ck_assert(rig_has_text(rig, "public/motd", "hello"));
+        bool returned = rig_get(rig, "vault/token", &entry) == 0;
+        ck_assert(!returned || entry.doubtful);
+        returns += returned;
+        rig_free(rig);
+    }
+    ck_assert(returns > 0 || _i % 2);
+    rig_free(sound);
+}
+
+/* The old namespace's entries have left the log, and a record of its name has not. */
+START_TEST(a_namespace_that_loses_its_name_does_not_get_an_earlier_one)
+{
+    struct rig *rig = rig_new("nor:4Kx8");
+    struct store_entry entry;
+    ck_assert_int_eq(rig_set_text(rig, "public/motd", "hello"), 0);
+    uint32_t first = store_head(rig->store);
+    while (store_head(rig->store) == first)
+        rig_churn(rig, 1);
+    rig_put_all(rig, 60, 0, RIG_VALUE_SIZE);
+    ck_assert_int_eq(rig_delete(rig, "public/motd"), 0);
+    ck_assert_int_eq(defrag_collect(rig->store, first), 0);
+    ck_assert_int_eq(rig_put(rig, 0, 1, RIG_VALUE_SIZE), 0);
+    ck_assert_int_eq(rig_set_text(rig, "vault/token", "hunter2"), 0);
+    rig_close(rig);
+    for (uint8_t *name; (name = rig_find(rig, "vault", 5));)
+        *name ^= TWO_BITS;
+    rig_open(rig);
+    ck_assert_int_eq(rig_get(rig, "public/token", &entry), -ENOENT);
+    ck_assert_uint_eq(rig_statistics(rig).entries, 62);
+    rig_free(rig);
+}
+
+/* Found at start or while open; then moved by defrag, as a loss. */
+START_TEST(a_damaged_entry_keeps_its_type)
+{
+    struct rig *rig = rig_new("nor:4Kx4");
+    struct store_entry entry;
+    ck_assert_int_eq(rig_set(rig, "a/count", rig_write(KV_TYPE_I64, "\1\2\3\4\5\6\7\10", 8)), 0);
+    ck_assert_int_eq(store_seal(rig->store), 0);
+    *rig_find(rig, "\1\2\3\4", 4) ^= TWO_BITS;
+    if (_i)
+        rig_reboot(rig);
+    for (int round = 0; round < 3; round++) {
+        ck_assert_int_eq(store_begin(rig->store), 0);
+        ck_assert_int_eq(store_staged_get(rig->store, rig_key("a/count"), true, &entry), 0);
+        ck_assert(entry.damaged && entry.type == KV_TYPE_I64);
+        store_cancel(rig->store);
+        rig_churn(rig, 5);
+        purge(rig);
+        rig_reboot(rig);
+    }
+    rig_free(rig);
+}
+
+void add_alarm_tests(TCase *tests)
+{
+    tcase_add_loop_test(tests, the_alarm_lasts_until_a_purge_or_a_reset, 0, 2 * MEDIA_COUNT);
+    tcase_add_test(tests, an_entry_is_doubtful_until_it_is_written_again);
+    tcase_add_test(tests, a_strict_namespace_gives_no_doubtful_answer);
+    tcase_add_test(tests, damage_whose_key_is_known_puts_no_other_entry_in_doubt);
+    tcase_add_test(tests, a_blank_end_of_a_block_puts_in_doubt_even_behind_a_damaged_value);
+    tcase_add_test(tests, bits_that_were_cleared_do_not_come_back_unseen);
+    tcase_add_loop_test(tests, the_last_commit_is_corrected_only_once_it_is_proven, 0, 2 * MEDIA_COUNT);
+    tcase_add_loop_test(tests, a_correction_is_counted_and_its_block_rewritten, 0, 4);
+    tcase_add_test(tests, a_correction_that_nothing_confirms_is_not_made);
+    tcase_add_loop_test(tests, an_isolated_update_stays_cheap_although_the_log_is_closed_after_it, 0, 2);
+    tcase_add_loop_test(tests, a_value_of_ff_bytes_does_not_hide_the_rest_of_the_log, 0, 4);
+    tcase_add_loop_test(tests, a_blank_hole_in_the_head_puts_in_doubt, 0, 2);
+    tcase_add_loop_test(tests, a_deleted_secret_never_comes_back_under_another_namespace, 0, 4);
+    tcase_add_test(tests, a_namespace_that_loses_its_name_does_not_get_an_earlier_one);
+    tcase_add_loop_test(tests, a_damaged_entry_keeps_its_type, 0, 2);
+}
