@@ -322,7 +322,8 @@ static void world_step(struct world *world)
     check_figures(world);
 }
 
-/* A write that changes nothing recovers, but gives the background no turn to shorten the lists. */
+/* A write that changes nothing recovers. The background is told that it has had its turn, or it would shorten
+ * the lists before they overflow. */
 static void restart_and_recover(struct world *world)
 {
     uint64_t revision;
@@ -330,6 +331,8 @@ static void restart_and_recover(struct world *world)
     if (store_begin(world->store) < 0 || store_end(world->store, &revision) < 0 ||
         store_flush(world->store) < 0)
         sim_fail("recovery failed: %s", store_error(world->store)->why.text);
+    world->store->background.requested_bytes = 1;
+    world->store->background.levelled_for = head_sequence(world->store);
 }
 
 struct world *world_run(struct world *world)
