@@ -21,7 +21,9 @@ FUZZ_SECONDS = 4
 JOB_TIMEOUT_SECONDS = 1200
 HOST_SUITES = ["server", "client", "store", "flash"]
 # The flavours of which only a part is needed. scripts/fuzz builds its own targets.
-TARGETS = {"fuzz": ["build.ninja"], "small": ["daemon/kvd", "client/kvctl", "tests/server/failing-malloc.so"]}
+TARGETS = {"fuzz": ["build.ninja"],
+           "small": ["daemon/kvd", "client/kvctl", "tests/server/failing-malloc.so",
+                     "tests/server/shifted-clock.so"]}
 # By default a sanitizer exits with 1, which kvctl's tests would take for "no such key".
 SANITIZER_OPTIONS = {"ASAN_OPTIONS": "exitcode=99", "UBSAN_OPTIONS": "exitcode=99:print_stacktrace=1"}
 
