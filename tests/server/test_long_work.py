@@ -37,7 +37,9 @@ def last_reply(client):
 def test_reads_are_served_between_the_steps_and_writes_wait(kvd, client, method, parameters):
     reader, writer = kvd.connect(), kvd.connect()
     reader.stats()
-    before = writer.stats()["erases"]
+    writer.stats()
+    # Whoever was served last may still be first in the kernel's list of ready sockets.
+    before = client.stats()["erases"]
     with paused(kvd):
         client.send_raw(encode_call(method, parameters, more=True) + encode_call("Stats"))
         writer.send_raw(encode_call("Set", {"key": "later", "value": "kept"}) + encode_call("Stats"))
