@@ -107,11 +107,11 @@ class Board:
         self.steps = int(self.run(f"churn verify {self.steps} {self.steps + in_flight}"))
 
     def kill_while_writing(self, kvd):
-        killer = f"{{ sleep 0.6; kill -KILL {kvd.pid}; }}"
-        result = self.attempt(f"{killer} & churn write {self.steps + 1} 1000000")
+        killer = f"{{ until [[ -s /run/acks ]]; do sleep 0.1; done; kill -KILL {kvd.pid}; }}"
+        result = self.attempt(f": >/run/acks; {killer} & churn trace {self.steps + 1} 1000000 >/run/acks")
         assert result.status == 3, result
         self.run(f"wait {kvd.pid}; [[ $? == 137 ]]")
-        self.steps = int(result.output)
+        self.steps = int(self.run('acks=($(</run/acks)); echo "${acks[-1]}"'))
 
     def restart_while_writing(self, kvd):
         self.kill_while_writing(kvd)

@@ -46,7 +46,7 @@ def test_values_survive_laps_and_kills_and_the_neighbours_are_untouched(board):
     assert (after[:1536 * KIB], after[2048 * KIB:]) == (before[:1536 * KIB], before[2048 * KIB:])
 
 
-@pytest.mark.parametrize("fill", [b"\0"], ids=["zeros"])
+@pytest.mark.parametrize("fill", [b"\0", b"\xff"], ids=["zeros", "blank"])
 def test_it_is_never_formatted_unasked(board, fill):
     make_disk(board)
     (board.shared / "fill").write_bytes(fill * 512 * KIB)

@@ -1,5 +1,6 @@
 """Images made on a host go onto flash, and dumps of flash come back to the host."""
 
+import itertools
 import json
 import os
 import shutil
@@ -106,13 +107,12 @@ def test_from_the_factory_through_a_reset_and_back_to_the_host(board, station, f
     assert values(listing) == {**factory, "default/note": "returned"}
 
 
-@pytest.mark.parametrize("bad_blocks", ["skipbad", "padbad", "dumpbad"])
-def test_a_nanddump_of_a_used_device_opens_on_the_host(board, station, bad_blocks):
+def test_a_nanddump_of_a_used_device_opens_on_the_host(board, station):
     kvd = board.boot(NAND)
     board.churn(900)
     exported = board.run("kvctl export")
     kvd.kill()
-    for oob in ("", "--oob"):
+    for bad_blocks, oob in itertools.product(("skipbad", "padbad", "dumpbad"), ("", "--oob")):
         board.run(f"nanddump -q {oob} --bb={bad_blocks} -f station/dump.img {DEVICE} && chmod a+r station/*")
-        assert json.loads(station("kvctl --store dump.img export")) == json.loads(exported)
+        assert json.loads(station("kvctl --store dump.img export")) == json.loads(exported), (bad_blocks, oob)
     assert len(json.loads(exported)["entries"]) > 20

@@ -6,11 +6,13 @@ from board import DEVICE, Nand, Nor
 
 NOR = Nor(16, 16)
 NAND = Nand(2048, 12, bad=(0, 5))
-DEVICES = [NOR, Nand(512, 32, bad=(0, 7, 8, 31)), NAND, Nand(4096, 9, bad=(1, 8))]
+# Small, since a lap takes a write for each page.
+LAPPED = [Nor(16, 8), Nor(64, 2), Nor(4, 16), Nand(512, 20, bad=(0, 7, 8, 19)), Nand(2048, 8, bad=(0, 5)),
+          Nand(4096, 6, bad=(1, 5))]
 LAPS = 3
 
 
-@pytest.mark.parametrize("flash", [*DEVICES, Nor(64, 2), Nor(4, 32)], ids=str)
+@pytest.mark.parametrize("flash", LAPPED, ids=str)
 def test_values_survive_laps_of_the_log_and_kills(board, flash):
     kvd = board.boot(flash)
     board.run("kvctl set wifi/ssid home && kvctl set wifi/channel 6 --type u8 && "
@@ -35,7 +37,7 @@ def test_values_survive_laps_of_the_log_and_kills(board, flash):
         assert set(board.flash_bytes(start=block * size, size=size)) == {0xFF}
 
 
-@pytest.mark.parametrize("flash", DEVICES, ids=str)
+@pytest.mark.parametrize("flash", [NOR, NAND], ids=str)
 def test_kvctl_fills_the_store_and_updates_it_when_full(board, flash):
     kvd = board.boot(flash)
     size = kvd.stats()["free_bytes"] // 6

@@ -209,19 +209,22 @@ def test_a_read_only_store_serves_reads(board, store, options, launcher):
     assert board.flash_bytes() == before
 
 
-def write_then_repartition(board, flash, first_block, blocks):
-    """Writes a store in blocks 2 to 9 of a chip, then boots with the partition somewhere else on it."""
+def write_chip(board, flash):
+    """Returns the statistics of a used store, and a chip that has it in blocks 2 to 9."""
     kvd = board.boot(flash)
     board.churn(700)
     stats = kvd.stats()
     kvd.stop()
+    blank = b"\xff" * flash.block_kib * 1024
+    return stats, 2 * blank + board.flash_bytes() + 6 * blank
+
+
+def repartition(board, flash, chip, first_block, blocks):
     size = flash.block_kib * 1024
-    chip = b"\xff" * 2 * size + board.flash_bytes() + b"\xff" * 6 * size
     (board.shared / "moved").write_bytes(chip[first_block * size:(first_block + blocks) * size])
     board.reset()
     board.load(dataclasses.replace(flash, blocks=blocks))
     board.run(flash.write_image("moved"))
-    return stats
 
 
 SMALL_DEVICES = [Nor(16, 8), Nand(2048, 8)]
@@ -229,7 +232,8 @@ SMALL_DEVICES = [Nor(16, 8), Nand(2048, 8)]
 
 @pytest.mark.parametrize("flash", SMALL_DEVICES, ids=str)
 def test_a_partition_that_grew_at_both_ends_is_used_whole(board, flash):
-    before = write_then_repartition(board, flash, 0, 16)
+    before, chip = write_chip(board, flash)
+    repartition(board, flash, chip, 0, 16)
     kvd = board.start()
     board.verify()
     assert kvd.stats()["capacity_bytes"] > 1.8 * before["capacity_bytes"]
@@ -242,18 +246,19 @@ def test_a_partition_that_grew_at_both_ends_is_used_whole(board, flash):
 
 
 @pytest.mark.parametrize("flash", SMALL_DEVICES, ids=str)
-@pytest.mark.parametrize("first_block, blocks", [(2, 7), (2, 4), (6, 4), (5, 8)])
-def test_a_shrunk_or_moved_partition_keeps_all_or_is_refused_untouched(board, flash, first_block, blocks):
-    write_then_repartition(board, flash, first_block, blocks)
-    before = board.flash_bytes()
-    result = board.attempt(f"kvctl --store {DEVICE} stats")
-    assert board.flash_bytes() == before
-    if result.status == 0:
-        board.start()
-        board.verify()
-    else:
-        assert result.status == UNREACHABLE and "format" in result.errors, result
-        board.run(f"kvd format --store {DEVICE} --force && kvctl --store {DEVICE} set a b")
+def test_a_shrunk_or_moved_partition_keeps_all_or_is_refused_untouched(board, flash):
+    _, chip = write_chip(board, flash)
+    for place in ((2, 7), (2, 4), (6, 4), (5, 8)):
+        repartition(board, flash, chip, *place)
+        before = board.flash_bytes()
+        result = board.attempt(f"kvctl --store {DEVICE} stats")
+        assert board.flash_bytes() == before, place
+        if result.status == 0:
+            board.start()
+            board.verify()
+        else:
+            assert result.status == UNREACHABLE and "format" in result.errors, (place, result)
+            board.run(f"kvd format --store {DEVICE} --force && kvctl --store {DEVICE} set a b")
 
 
 def write_then_change_erase_size(board, old, new):
