@@ -9,7 +9,7 @@ import hashlib
 import struct
 import sys
 import zlib
-from collections import Counter, namedtuple
+from collections import Counter, defaultdict, namedtuple
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -27,6 +27,8 @@ SIZES_MAX = {11: 256 << 10, 12: 1 << 20, BITS: 64}
 TAG_SIZE = 16
 FIELDS_MAX = 288
 SODIUM = ctypes.util.find_library("sodium")
+ALARM_SPACE = 0x7FFF
+TYPE_NOTE = 4080
 U32, U64 = 2**32 - 1, 2**64 - 1
 
 Entry = namedtuple("Entry", "version type tag immortal value key")  # A damaged entry's value is None.
@@ -79,6 +81,10 @@ class Cursor:
         return value
 
 
+def flipped(data, bit):
+    return data[:bit // 8] + bytes([data[bit // 8] ^ 1 << bit % 8]) + data[bit // 8 + 1:]
+
+
 def crc8(crc, data):
     for byte in data:
         crc ^= byte
@@ -117,6 +123,9 @@ class Record:
     what: str = "value"
     end: int = 0  # where the next record is due
     sound: bool = False
+    corrected: bool = False
+    sequence: int = 0
+    settled: bool = False  # a start keeps it even if all later blocks are gone
     checksum: int = 0
     version: int = 0
     space: int = 0
@@ -135,6 +144,8 @@ class Block:
     data: bytes
     sequence: int
     header: Header  # None if it is not valid
+    corrected: bool = False  # its header
+    ends_at: int = 0  # where erased flash begins
     records: list = field(default_factory=list)  # the sound ones, and the broken ones where one was due
     flaws: list = field(default_factory=list)  # offsets
 
@@ -153,7 +164,10 @@ class Block:
 
     def commit_end(self):
         """None unless the final commit is whole."""
-        return next((record.end for record in self.final_commit()[2] if record.kind & LAST), None)
+        records = self.final_commit()[2]
+        end = next((record.end for record in records if record.kind & LAST), None)
+        is_unproven = self.ends_at == end and any(record.corrected for record in records)
+        return None if is_unproven else end
 
     def log_end(self):
         return self.commit_end() or self.final_commit()[0]
@@ -195,11 +209,12 @@ class Image:
 
         found = []
         for at in range(0, len(data), size):
-            header, content = headers.get(at), data[at:at + size]
+            content = data[at:at + size]
+            header = headers.get(at) or self.correct_header(content[:HEADER.size])
             if not header:
                 found.append(self.scan_headless(content))
             elif header.identity == self.store.identity and header.role != MARKER:
-                found.append(self.scan(Block(content, header.sequence, header)))
+                found.append(self.scan(Block(content, header.sequence, header, at not in headers)))
         found = sorted(filter(None, found), key=lambda block: (
             2 if block.has_later_commit() else not block.header or block.header.role == LOG,
             sum(record.end - record.offset for record in block.sound())))
@@ -209,11 +224,17 @@ class Image:
         if len(raw) < HEADER.size or zlib.crc32(raw[:60]) != int.from_bytes(raw[60:], "little"):
             return None
         header = Header(*HEADER.unpack(raw))
-        if header.format > 1 or header.reader_features > 1:
+        if header.format > 1 or header.reader_features > 3:
             raise Refused("a newer format")
+        if header.reader_features & 2:
+            raise Refused("a rekey is unfinished")
         if header.reader_features != bool(self.cipher):
             raise Refused("encrypted" if header.reader_features else "not encrypted")
         return None if self.cipher and self.cipher.sign(b"H" + raw[:52])[:8] != header.signature else header
+
+    def correct_header(self, raw):
+        headers = (self.read_header(flipped(raw, bit)) for bit in range(8 * len(raw)))
+        return next((header for header in headers if header and header.identity == self.store.identity), None)
 
     def read_key(self, record, cursor):
         record.space, is_handle = divmod(cursor.varint(2, 0xFFFF), 2)
@@ -229,6 +250,8 @@ class Image:
         else:
             require(record.what == "loss")
             record.hash = cursor.key_hash()
+            if record.space == ALARM_SPACE and record.version == 0:
+                record.what = "alarm"
 
     def read_fields(self, record, cursor):
         """Returns the length of the data that follows."""
@@ -260,7 +283,7 @@ class Image:
         kind = data[offset]
         if kind & 0x3F not in KINDS and not 1 <= kind & 15 <= BITS:
             return None, None
-        record = Record(kind, offset, KINDS.get(kind & 0x3F, "value"))
+        record = Record(kind, offset, KINDS.get(kind & 0x3F, "value"), sequence=sequence)
         body = offset + 1 + (TAG_SIZE if self.cipher else 0)
         tag = data[offset + 1:body]
 
@@ -298,6 +321,24 @@ class Image:
         return all(len(piece) * 8 - bin(int.from_bytes(piece, "little")).count("1") <= allowed
                    for piece in pieces)
 
+    def correct(self, block, offset):
+        """The record that is there but for one bit, or None. Tries every bit that it could have."""
+        broken = self.read_record(block.data, offset, block.sequence)[0]
+        end = min(max(offset + 1 + TAG_SIZE + FIELDS_MAX, broken.end if broken else 0), len(block.data))
+        for bit in range(8 * offset, 8 * end):
+            record = self.read_record(flipped(block.data, bit), offset, block.sequence)[0]
+            if record and record.sound:
+                record.corrected = True
+                return record
+        return None
+
+    def correct_if_confirmed(self, block, offset):
+        record = self.correct(block, offset)
+        is_confirmed = record and (self.is_erased(block.data[record.end:])
+                                   or self.read_record(block.data, record.end, block.sequence)[0]
+                                   or self.correct(block, record.end))
+        return record if is_confirmed else None
+
     def scan(self, block):
         data, offset = block.data, HEADER.size
 
@@ -307,6 +348,8 @@ class Image:
 
         while offset < len(data) and not self.is_erased(data[offset:]):
             sound = next_sound(offset)
+            if not sound or sound.offset > offset:
+                sound = self.correct_if_confirmed(block, offset) or sound
             resume = sound.offset if sound else len(data)
             if resume > offset:
                 block.flaws.append(offset)
@@ -314,9 +357,10 @@ class Image:
                 block.records.append(broken)
                 offset = broken.end
             if not sound:
-                break
+                return block
             block.records.append(sound)
             offset = sound.end
+        block.ends_at = offset
         return block
 
     def scan_headless(self, data):
@@ -346,10 +390,11 @@ class Image:
 
     def is_untouched(self, sequence, offset):
         victim = self.blocks.get(sequence)
-        if not victim or not victim.header:
+        if not victim or not victim.header or victim.corrected:
             return False
         reached = max((record.end for record in victim.sound()), default=HEADER.size)
-        return min([reached, *victim.flaws]) >= offset
+        corrections = (record.offset for record in victim.sound() if record.corrected)
+        return min([reached, *victim.flaws, *corrections]) >= offset
 
     def is_head(self, block):
         if block.has_later_commit():
@@ -389,57 +434,114 @@ class Image:
                         if log and block.sequence >= log[-1][0].sequence), default=0)
         for block, end in log:
             starts = [record.offset for record in block.sound() if record.offset < end]
+            firsts = [record.offset for record in block.sound() if record.kind & FIRST and record.offset < end]
+            lasts = [record.end for record in block.sound() if record.kind & LAST and record.offset < end]
             for record in block.records:
+                record.settled = bool(firsts) and record.offset < max(firsts + lasts)
                 is_framed = record.end in starts or record.offset > max(starts, default=0)
                 is_told = record.what in (("value", "loss") + ("tombstone", "clear") * is_framed)
                 if record.offset < end and (record.sound or is_told and record.version <= revision + 65536):
                     yield record
 
-    def value_of(self, record, chunks):
-        if not record.sound or record.what == "loss":
-            return None
-        if not record.chunked:
-            return record.data
-        count = -(-record.size // self.chunk_size)
-        value = b"".join(chunks.get((record.version, number), b"") for number in range(count))
-        return value if len(value) == record.size else None
+    def replay(self):
+        replay = Replay(self.chunk_size, self.store.blocks - self.store.bad >= 4)
+        for record in self.records():
+            replay.take(record)
+        return replay
 
     def entries(self):
         """Oldest version first."""
-        live, spaces, chunks, cleared = {}, {}, {}, Counter()
-        for record in self.records():
-            held = live[record.hash].version if record.hash in live else 0
-            if record.what in ("value", "loss") and (record.sound or record.version > held):
-                live[record.hash] = record
-            elif record.what == "tombstone" and 0 < held < record.version:
-                del live[record.hash]
-            elif record.what == "namespace":
-                spaces[record.space] = record.name
-            elif record.what == "chunk":
-                chunks[record.version, record.number] = record.data
-            elif record.what == "clear":
-                cleared[record.space] = max(cleared[record.space], record.version)
+        return self.replay().entries()
 
+
+class Replay:
+    def __init__(self, chunk_size, keeps_copies):
+        self.chunk_size, self.keeps_copies = chunk_size, keeps_copies
+        self.live, self.copies, self.spaces, self.types, self.renamed = {}, {}, {}, {}, {}
+        self.chunks = defaultdict(list)
+        self.cleared, self.founded = Counter(), Counter()
+        self.horizon = None  # unless the log holds an alarm
+
+    def take(self, record):
+        held = self.live.get(record.hash)
+        if record.what in ("value", "loss"):
+            if record.sound or not held or record.version > held.version:
+                self.take_entry(record, held)
+        elif record.what == "tombstone":
+            for table in self.live, self.copies:
+                if record.hash in table and table[record.hash].version < record.version:
+                    del table[record.hash]
+        elif record.what == "namespace":
+            if self.spaces.setdefault(record.space, record.name) != record.name:
+                self.spaces[record.space], self.renamed[record.space] = record.name, record.version
+            self.renamed[record.space] = min(self.renamed.get(record.space, 0), record.version)
+        elif record.what == "chunk" and record.number > TYPE_NOTE:
+            self.types[record.version] = record.number - TYPE_NOTE
+        elif record.what == "chunk":
+            self.chunks[record.version, record.number].append(record)
+        elif record.what == "clear":
+            self.cleared[record.space] = max(self.cleared[record.space], record.version)
+        elif record.what == "alarm":
+            self.horizon = max(self.horizon or 0, record.hash)
+
+    def take_entry(self, record, held):
+        if not (held and held.kind & record.kind & IMMORTAL):
+            self.copies.pop(record.hash, None)
+        elif self.keeps_copies and held.sound and held.what == "value" and lies_before(held, record.sequence):
+            self.copies[record.hash] = held
+        if record.version == self.renamed.get(record.space):
+            self.founded[record.space] = record.version
+        self.live[record.hash] = record
+
+    def chunks_of(self, record):
+        """Every record of each."""
+        count = -(-record.size // self.chunk_size) if record.chunked else 0
+        return [self.chunks[record.version, number] for number in range(count)]
+
+    def value_of(self, record):
+        if not record.sound or record.what == "loss":
+            return None
+        value = b"".join(each[-1].data for each in self.chunks_of(record) if each) or record.data
+        return value if len(value) == record.size else None
+
+    def stand_in(self, record):
+        copy = self.copies.get(record.hash)
+        if not copy or self.value_of(record) is not None:
+            return record
+        first = min([record.sequence, *(each[-1].sequence for each in self.chunks_of(record) if each)])
+        is_apart = all(any(lies_before(part, first) for part in each) for each in [[copy], *self.chunks_of(copy)])
+        return copy if is_apart else record
+
+    def entries(self):
         entries = []
-        for record in sorted(live.values(), key=lambda record: record.version):
+        for record in sorted(map(self.stand_in, self.live.values()), key=lambda record: record.version):
             immortal = bool(record.kind & IMMORTAL)
             name = b"@%#x" % record.handle if record.handle else record.name
-            if name and (immortal or record.version >= max(cleared[0], cleared[record.space])):
-                space = spaces.get(record.space, b"lost+found.%d" % record.space)
-                key = (space + b"/" + name).decode(errors="replace")
-                entries.append(Entry(record.version, record.kind & 15, record.tag, immortal,
-                                     self.value_of(record, chunks), key))
+            cleared = 0 if immortal else max(self.cleared[0], self.cleared[record.space])
+            if name and record.version >= max(cleared, self.founded[record.space]):
+                space = self.spaces.get(record.space, b"lost+found.%d" % record.space)
+                kind = record.kind & 15 if record.what == "value" else self.types.get(record.version, 0)
+                entries.append(Entry(record.version, kind, record.tag, immortal, self.value_of(record),
+                                     (space + b"/" + name).decode(errors="replace")))
         return entries
 
 
-def listing(entries):
+def lies_before(record, sequence):
+    return record.settled and record.sequence < sequence
+
+
+def listing(image):
     """As `store-exchange` writes it."""
-    return "".join(f"{entry.version} damaged {entry.key}\n" if entry.value is None else
-                   f"{entry.version} {entry.type} {entry.tag} {entry.immortal:d} {len(entry.value)} "
-                   f"{zlib.crc32(entry.value):08x} {entry.key}\n" for entry in entries)
+    replay = image.replay()
+    lines = [] if replay.horizon is None else [f"alarm {replay.horizon}\n"]
+    for entry in replay.entries():
+        lines.append(f"{entry.version} damaged {entry.type} {entry.key}\n" if entry.value is None else
+                     f"{entry.version} {entry.type} {entry.tag} {entry.immortal:d} {len(entry.value)} "
+                     f"{zlib.crc32(entry.value):08x} {entry.key}\n")
+    return "".join(lines)
 
 
 if __name__ == "__main__":
     if len(sys.argv) not in (2, 3):
         sys.exit(__doc__)
-    print(listing(Image(*(Path(name).read_bytes() for name in sys.argv[1:])).entries()), end="")
+    print(listing(Image(*(Path(name).read_bytes() for name in sys.argv[1:]))), end="")

@@ -1,10 +1,11 @@
-"""A reader written from docs/format.md alone must find in an image what kvd finds."""
+"""A reader written from docs/format.md alone must find in an image what kvd finds, and so must 1.0's."""
 
 import base64
 import contextlib
 import json
 import os
 import random
+import re
 import subprocess
 from pathlib import Path
 
@@ -12,19 +13,21 @@ import pytest
 
 import decoder
 from harness import BUILD, PATIENCE, Daemon
+from released import decoder_1_0
 
 KEY = b"thirty-two bytes of a test's key"
-NAMES = ["nor", "ecc-nor", "nand", "encrypted", "cut-in-defrag"]
+NAMES = ["nor", "ecc-nor", "nand", "encrypted", "cut-in-defrag", "second-copies", "alarm", "rekeyed"]
+ENCRYPTED = ["encrypted", "rekeyed"]
 RELEASED = sorted(Path(__file__).parent.glob("released/*/*.img"))
 TYPES = "- u8 i8 u16 i16 u32 i32 u64 i64 f64 bool str blob bits".split()
 # More than CI has time for: KVD_DECODER_SEEDS=50
 SEEDS = range(int(os.environ.get("KVD_DECODER_SEEDS", 3)))
 
 
-def decode(data, name):
-    if name == "encrypted" and not decoder.SODIUM:
+def decode(data, name, reader=decoder):
+    if name in ENCRYPTED and not decoder.SODIUM:
         pytest.skip("libsodium is not installed")
-    return decoder.Image(bytes(data), KEY if name == "encrypted" else None)
+    return reader.Image(bytes(data), KEY if name in ENCRYPTED else None)
 
 
 @pytest.fixture(scope="module", params=SEEDS)
@@ -38,7 +41,7 @@ def written(request, tmp_path_factory):
 @pytest.fixture(params=NAMES)
 def image(request, written):
     path = written / f"{request.param}.img"
-    if request.param == "encrypted" and not path.exists():
+    if request.param in ENCRYPTED and not path.exists():
         pytest.skip("this build has no libsodium")
     return path
 
@@ -64,7 +67,7 @@ def found_by_kvd(data, name, folder):
     (folder / "store.img").write_bytes(data)
     (folder / "key").write_bytes(KEY)
     (folder / "key").chmod(0o600)
-    key = ["--key-file", folder / "key"] if name == "encrypted" else []
+    key = ["--key-file", folder / "key"] if name in ENCRYPTED else []
     with contextlib.closing(Daemon(folder, folder / "store.img", ["--read-only", *key])) as daemon:
         entries = search_page(daemon.start().connect(), 0)
     for entry in entries:
@@ -81,7 +84,10 @@ def assert_readers_agree(data, name, folder, what):
 def assert_matches_listing(path):
     expected = path.with_suffix(".txt").read_text()
     assert expected
-    assert decoder.listing(decode(path.read_bytes(), path.stem).entries()) == expected
+    assert decoder.listing(decode(path.read_bytes(), path.stem)) == expected
+    # 1.0 knows neither the alarm nor the type of a damaged entry.
+    known_to_1_0 = re.sub(r"^alarm .*\n|(?<=\d damaged) \d+", "", expected, flags=re.MULTILINE)
+    assert decoder_1_0.listing(decode(path.read_bytes(), path.stem, decoder_1_0).entries()) == known_to_1_0
 
 
 def test_image_after_churn_and_cuts(image):
@@ -118,10 +124,11 @@ def test_one_damaged_byte(image, folder):
         start = data.index(block.data)
         if len(log) > 1:
             places.setdefault("header", []).append(start + chance.randrange(decoder.HEADER.size))
-        for record in block.records:
+        for record in block.sound():
             end = block.data.index(record.checksum.to_bytes(4, "little"), record.offset) + 4
             places.setdefault(record.what, []).append(start + chance.randrange(record.offset, end))
     for what, offsets in places.items():
         at = chance.choice(offsets[-chance.choice([1, len(offsets)]):])  # The newest matters most.
-        damaged = data[:at] + bytes([data[at] ^ chance.randrange(1, 256)]) + data[at + 1:]
+        wrong = chance.choice([1 << chance.randrange(8), chance.randrange(1, 256)])
+        damaged = data[:at] + bytes([data[at] ^ wrong]) + data[at + 1:]
         assert_readers_agree(damaged, image.stem, folder, f"{what} damaged at {at}")
