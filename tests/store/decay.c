@@ -50,7 +50,7 @@ static bool overlaps(struct decay decay, uint32_t start, uint32_t end)
 }
 
 /* Weak bits stay as they now read, since the truth was taken from them so. */
-static struct rig *decayed_copy(struct subject *subject, struct decay decay)
+static struct rig *copy_of(struct subject *subject)
 {
     struct sim frozen = *subject->sim;
     frozen.weak_count = frozen.glitch_odds = frozen.endurance = 0;
@@ -58,11 +58,17 @@ static struct rig *decayed_copy(struct subject *subject, struct decay decay)
     frozen.random = random_next(&subject->random);
     struct rig *rig = rig_around(sim_copy(&frozen));
     rig->options.key = subject->key;
+    return rig;
+}
 
-    uint8_t *bytes = rig->sim->bytes + decay.address;
-    struct sim_block *block = &rig->sim->blocks[decay.address / frozen.flash.geometry.block_size];
+static void set_in(struct trial *trial)
+{
+    struct decay decay = trial->decay;
+    struct sim *sim = trial->rig->sim;
+    uint8_t *bytes = sim->bytes + decay.address;
+    struct sim_block *block = &sim->blocks[decay.address / sim->flash.geometry.block_size];
     if (decay.kind == DECAY_NOISE) {
-        random_fill(&subject->random, bytes, decay.size);
+        random_fill(&trial->subject->random, bytes, decay.size);
     } else if (decay.kind == DECAY_BLANK) {
         memset(bytes, 0xFF, decay.size);
         block->spoilt = false;
@@ -70,7 +76,12 @@ static struct rig *decayed_copy(struct subject *subject, struct decay decay)
     } else {
         *bytes ^= (uint8_t)(1U << decay.size | (decay.kind == DECAY_SMUDGE ? 1U << (decay.size + 3) % 8 : 0));
     }
-    return rig;
+    /* To finish a closing mark that has decayed meanwhile is no fault of the store's. It fails on read-back.
+     */
+    if (trial->rig->store && trial->rig->store->log.resumable &&
+        block_of(&trial->rig->store->core, decay.address) == store_head(trial->rig->store))
+        block->next_offset = 0;
+    trial->decayed = sim_copy(sim);
 }
 
 /* Nothing checks the mask of a `bits` value. */
@@ -212,8 +223,6 @@ static bool begin(struct trial *trial)
 {
     struct subject *subject = trial->subject;
     subject->tally->trials++;
-    trial->rig = decayed_copy(subject, trial->decay);
-    trial->decayed = sim_copy(trial->rig->sim);
     if (rig_try_open(trial->rig) < 0) {
         const struct store *store = subject->store;
         if ((trial->decay.kind == DECAY_FLIP && store->members.count > 0 && !store->log.unsettled) ||
@@ -235,7 +244,8 @@ static void end(struct trial *trial)
 
 void decay_and_read(struct subject *subject, struct decay decay)
 {
-    struct trial trial = {.subject = subject, .decay = decay};
+    struct trial trial = {.subject = subject, .decay = decay, .rig = copy_of(subject)};
+    set_in(&trial);
     begin(&trial);
     end(&trial);
 }
@@ -369,10 +379,31 @@ static void go_on(struct trial *trial)
 
 void decay_and_go_on(struct subject *subject, struct decay decay)
 {
-    struct trial trial = {.subject = subject, .decay = decay};
+    struct trial trial = {.subject = subject, .decay = decay, .rig = copy_of(subject)};
+    set_in(&trial);
     /* The rest of a factory reset would clear the alarm. */
     if (begin(&trial) && !trial.found->statistics.read_only && !store_has_job(trial.rig->store))
         go_on(&trial);
+    end(&trial);
+}
+
+void decay_while_open(struct subject *subject, struct decay decay)
+{
+    struct trial trial = {.subject = subject, .decay = decay, .rig = copy_of(subject)};
+    struct rig *rig = trial.rig;
+    rig_open(rig);
+    set_in(&trial);
+    if (!subject->truth->statistics.read_only && !store_has_job(rig->store)) {
+        for (uint32_t left = random_one_in(&subject->random, 2) * rig->store->core.layout.block_count;
+             left > 0; left--)
+            store_patrol_step(rig->store);
+        rig_idle(rig);
+        defrag(&trial, false);
+        rig_idle(rig);
+        rig_self_check(rig);
+    }
+    rig_close(rig);
+    begin(&trial);
     end(&trial);
 }
 
@@ -396,6 +427,7 @@ struct decay decay_at_random(struct subject *subject)
         uint32_t sizes[] = {geometry->block_size, page, page % SECTOR_SIZE == 0 ? SECTOR_SIZE : page};
         decay.size = sizes[random_below(random, 3)];
         decay.address -= offset % decay.size;
+        decay.size = MIN(decay.size, geometry->block_size - decay.address % geometry->block_size);
     }
     return decay;
 }

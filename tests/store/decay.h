@@ -42,4 +42,6 @@ struct subject {
 void decay_and_read(struct subject *subject, struct decay decay);
 /* Then also writes to it, with the power cut on the way, lets it decay once more, and purges it. */
 void decay_and_go_on(struct subject *subject, struct decay decay);
+/* The decay sets in after the start, and it is the patrol or defrag that meets it. Then starts again. */
+void decay_while_open(struct subject *subject, struct decay decay);
 struct decay decay_at_random(struct subject *subject);

@@ -281,6 +281,7 @@ class Image:
     def read_record(self, data, offset, sequence):
         """A sound or a broken record, or None. Also the low bits of the sequence that its checksum gives."""
         kind = data[offset]
+        self.read_up_to = offset + 1
         if kind & 0x3F not in KINDS and not 1 <= kind & 15 <= BITS:
             return None, None
         record = Record(kind, offset, KINDS.get(kind & 0x3F, "value"), sequence=sequence)
@@ -291,15 +292,17 @@ class Image:
             stored = data[body:body + size]
             return self.cipher.decrypt(tag, stored) if self.cipher and stored else stored
 
+        cursor = Cursor(plain(FIELDS_MAX), 1)
         try:
-            cursor = Cursor(plain(FIELDS_MAX), 1)
             size = self.read_fields(record, cursor)
             require(crc8(offset & 0xFF, bytes([kind]) + cursor.data[1:cursor.at]) == cursor.data[0])
             rest = Cursor(data, body + cursor.at + size)
             masked = record.what == "value" and kind & 15 == BITS and self.store.unit == 1 and not self.cipher
             mask = rest.take(size if masked else 0)
             record.checksum = rest.fixed(4)
+            self.read_up_to = rest.at
         except Malformed:
+            self.read_up_to = body + cursor.at
             return None, None
 
         identity = struct.pack("<Q", self.store.identity)
@@ -322,10 +325,9 @@ class Image:
                    for piece in pieces)
 
     def correct(self, block, offset):
-        """The record that is there but for one bit, or None. Tries every bit that it could have."""
-        broken = self.read_record(block.data, offset, block.sequence)[0]
-        end = min(max(offset + 1 + TAG_SIZE + FIELDS_MAX, broken.end if broken else 0), len(block.data))
-        for bit in range(8 * offset, 8 * end):
+        """The record that is there but for one bit, or None. Tries each bit that was looked at."""
+        self.read_record(block.data, offset, block.sequence)
+        for bit in range(8 * offset, 8 * min(self.read_up_to, len(block.data))):
             record = self.read_record(flipped(block.data, bit), offset, block.sequence)[0]
             if record and record.sound:
                 record.corrected = True
@@ -434,8 +436,8 @@ class Image:
                         if log and block.sequence >= log[-1][0].sequence), default=0)
         for block, end in log:
             starts = [record.offset for record in block.sound() if record.offset < end]
-            firsts = [record.offset for record in block.sound() if record.kind & FIRST and record.offset < end]
-            lasts = [record.end for record in block.sound() if record.kind & LAST and record.offset < end]
+            firsts = [each.offset for each in block.sound() if each.kind & FIRST and each.offset < end]
+            lasts = [each.end for each in block.sound() if each.kind & LAST and each.offset < end]
             for record in block.records:
                 record.settled = bool(firsts) and record.offset < max(firsts + lasts)
                 is_framed = record.end in starts or record.offset > max(starts, default=0)
@@ -509,8 +511,8 @@ class Replay:
         if not copy or self.value_of(record) is not None:
             return record
         first = min([record.sequence, *(each[-1].sequence for each in self.chunks_of(record) if each)])
-        is_apart = all(any(lies_before(part, first) for part in each) for each in [[copy], *self.chunks_of(copy)])
-        return copy if is_apart else record
+        parts = [[copy], *self.chunks_of(copy)]
+        return copy if all(any(lies_before(part, first) for part in each) for each in parts) else record
 
     def entries(self):
         entries = []

@@ -194,6 +194,19 @@ START_TEST(a_correction_is_counted_and_its_block_rewritten)
     rig_free(rig);
 }
 
+START_TEST(the_only_header_is_corrected_too)
+{
+    struct rig *rig = rig_new("nor:4Kx2");
+    rig_put_all(rig, KEYS, 0, RIG_VALUE_SIZE);
+    uint32_t head = store_head(rig->store);
+    rig_close(rig);
+    memset(sim_block_bytes(rig->sim, !head), 0xFF, 4096);
+    sim_block_bytes(rig->sim, head)[9] ^= 1;
+    rig_open(rig);
+    ck_assert(rig_has_all(rig, KEYS, 0, RIG_VALUE_SIZE) && !rig_statistics(rig).alarm);
+    rig_free(rig);
+}
+
 /* Its checksum suggests one bit, but noise follows it. */
 START_TEST(a_correction_that_nothing_confirms_is_not_made)
 {
@@ -252,6 +265,18 @@ START_TEST(a_value_of_ff_bytes_does_not_hide_the_rest_of_the_log)
     rig_free(rig);
 }
 
+START_TEST(a_newest_block_of_noise_raises_the_alarm_even_if_it_begins_like_a_torn_header)
+{
+    struct rig *rig = rig_new(medium(_i, 4));
+    rig_churn(rig, 4);
+    uint8_t *head = sim_block_bytes(rig->sim, store_head(rig->store));
+    random_fill(&(uint64_t){1}, head, 4096);
+    memcpy(head, HEADER_MAGIC, HEADER_MAGIC_SIZE);
+    rig_reboot(rig);
+    ck_assert(rig_statistics(rig).alarm && is_doubtful(rig, "churn/hot"));
+    rig_free(rig);
+}
+
 /* Before a commit that a cut has torn, or ending in a byte that looks like a stray bit. */
 START_TEST(a_blank_hole_in_the_head_puts_in_doubt)
 {
@@ -275,12 +300,18 @@ START_TEST(a_deleted_secret_never_comes_back_under_another_namespace)
 {
     struct rig *sound = rig_new("nor:4Kx8");
     ck_assert_int_eq(rig_set_text(sound, "vault/token", "hunter2"), 0);
-    rig_put_all(sound, 100 * (_i / 2), 0, RIG_VALUE_SIZE);
+    rig_put_all(sound, _i / 2 == 1 ? 100 : 0, 0, RIG_VALUE_SIZE);
     size_t start = (size_t)(end_of_log(sound) - sound->sim->bytes);
     ck_assert_int_eq(rig_delete(sound, "vault/token"), 0);
     size_t end = (size_t)(end_of_log(sound) - sound->sim->bytes);
     if (_i % 2)
         rig_reboot(sound);
+    /* As 1.0 does, which gives the id to the next namespace. */
+    if (_i == 4) {
+        names_drop_vacated(&sound->store->catalog);
+        namespaces_remove(&sound->store->catalog.namespaces,
+                          namespaces_get(&sound->store->catalog.namespaces, 1));
+    }
     ck_assert_int_eq(rig_set_text(sound, "public/motd", "hello"), 0);
     rig_close(sound);
 
@@ -297,7 +328,7 @@ START_TEST(a_deleted_secret_never_comes_back_under_another_namespace)
         returns += returned;
         rig_free(rig);
     }
-    ck_assert(returns > 0 || _i % 2);
+    ck_assert(returns > 0 || _i % 2 || _i == 4);
     rig_free(sound);
 }
 
@@ -356,11 +387,14 @@ void add_alarm_tests(TCase *tests)
     tcase_add_test(tests, bits_that_were_cleared_do_not_come_back_unseen);
     tcase_add_loop_test(tests, the_last_commit_is_corrected_only_once_it_is_proven, 0, 2 * MEDIA_COUNT);
     tcase_add_loop_test(tests, a_correction_is_counted_and_its_block_rewritten, 0, 4);
+    tcase_add_test(tests, the_only_header_is_corrected_too);
     tcase_add_test(tests, a_correction_that_nothing_confirms_is_not_made);
     tcase_add_loop_test(tests, an_isolated_update_stays_cheap_although_the_log_is_closed_after_it, 0, 2);
     tcase_add_loop_test(tests, a_value_of_ff_bytes_does_not_hide_the_rest_of_the_log, 0, 4);
+    tcase_add_loop_test(tests, a_newest_block_of_noise_raises_the_alarm_even_if_it_begins_like_a_torn_header,
+                        0, MEDIA_COUNT);
     tcase_add_loop_test(tests, a_blank_hole_in_the_head_puts_in_doubt, 0, 2);
-    tcase_add_loop_test(tests, a_deleted_secret_never_comes_back_under_another_namespace, 0, 4);
+    tcase_add_loop_test(tests, a_deleted_secret_never_comes_back_under_another_namespace, 0, 5);
     tcase_add_test(tests, a_namespace_that_loses_its_name_does_not_get_an_earlier_one);
     tcase_add_loop_test(tests, a_damaged_entry_keeps_its_type, 0, 2);
 }

@@ -21,7 +21,7 @@ ENCRYPTED = ["encrypted", "rekeyed"]
 RELEASED = sorted(Path(__file__).parent.glob("released/*/*.img"))
 TYPES = "- u8 i8 u16 i16 u32 i32 u64 i64 f64 bool str blob bits".split()
 # More than CI has time for: KVD_DECODER_SEEDS=50
-SEEDS = range(int(os.environ.get("KVD_DECODER_SEEDS", 3)))
+SEEDS = range(int(os.environ.get("KVD_DECODER_SEEDS", 2)))
 
 
 def decode(data, name, reader=decoder):

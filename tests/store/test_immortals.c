@@ -222,6 +222,27 @@ START_TEST(a_copy_that_lags_stands_in_as_doubtful)
     rig_free(rig);
 }
 
+/* Whichever of the two blocks is collected first. */
+START_TEST(defrag_that_meets_the_damage_keeps_the_copy_that_lags)
+{
+    struct rig *rig = rig_new("nor:4Kx8");
+    struct store_entry entry;
+    uint32_t size = _i % 2 ? 700 : 40;
+    for (uint32_t generation = 0; generation < 6; generation++) {
+        ck_assert_int_eq(set_immortal(rig, HOURS, KV_TYPE_BLOB, rig_value(0, generation, size), size), 0);
+        rig_idle(rig);
+    }
+    *rig_find(rig, rig_value(0, 5, size), 32) ^= TWO_BITS;
+    if (_i < 4)
+        ck_assert_int_eq(store_defrag(rig->store, _i < 2, &(uint64_t){0}), 0);
+    else
+        rig_churn(rig, 16);
+    rig_reboot(rig);
+    ck_assert_int_eq(rig_get(rig, HOURS, &entry), 0);
+    ck_assert(entry.doubtful || _i < 2);
+    rig_free(rig);
+}
+
 START_TEST(bits_are_cleared_in_both_copies)
 {
     struct rig *rig = rig_new("nor:4Kx4");
@@ -274,6 +295,7 @@ void add_immortal_tests(TCase *tests)
     tcase_add_loop_test(tests, a_counter_lags_within_its_bound_and_costs_no_erase_for_each_change, 0, 3);
     tcase_add_loop_test(tests, a_copy_that_lags_catches_up_after_a_day_a_defrag_or_a_new_head, 0, 3);
     tcase_add_loop_test(tests, a_copy_that_lags_stands_in_as_doubtful, 0, 2);
+    tcase_add_loop_test(tests, defrag_that_meets_the_damage_keeps_the_copy_that_lags, 0, 6);
     tcase_add_test(tests, bits_are_cleared_in_both_copies);
     tcase_add_loop_test(tests, second_copies_give_way_and_come_back, 0, 2 * MEDIA_COUNT);
 }

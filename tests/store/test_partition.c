@@ -223,7 +223,7 @@ START_TEST(a_store_without_one_sound_header_is_not_formatted_as_foreign)
 {
     struct rig *rig = used_store("nor:8Kx3", 4);
     for (uint32_t i = 0; i < 3; i++)
-        sim_block_bytes(rig->sim, i)[20] ^= 1;
+        sim_block_bytes(rig->sim, i)[20] ^= TWO_BITS;
     rig->options.format_if_foreign = true;
     assert_refused_untouched(rig, -EUCLEAN, "header is damaged");
     rig_free(rig);

@@ -71,7 +71,8 @@ static void try_decay(struct world *world, const uint8_t *key)
                               .tally = &world->cuts->decay,
                               .random = random_next(&world->sim->random)};
     for (uint32_t i = 0; i < (world->depth > 0 ? 1 : DECAYS_AT_REST); i++)
-        decay_and_go_on(&subject, decay_at_random(&subject));
+        (random_one_in(&subject.random, 3) ? decay_while_open : decay_and_go_on)(&subject,
+                                                                                 decay_at_random(&subject));
     free(truth);
 }
 

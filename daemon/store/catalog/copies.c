@@ -16,6 +16,14 @@ struct item *copies_find(const struct catalog *catalog, const struct item *item)
     return copy && copy->version == item->version ? copy : NULL;
 }
 
+const struct item *copies_entry(const struct catalog *catalog, const struct item *copy)
+{
+    INDEX_FOR_EACH (&catalog->copies, value)
+        if (value->kind == RECORD_VALUE && value->version == copy->version)
+            return index_find(&catalog->index, value->identity);
+    return NULL;
+}
+
 const struct item *copies_partner(const struct catalog *catalog, const struct item *item)
 {
     if (item->kind != RECORD_NAMESPACE)

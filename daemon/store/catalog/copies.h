@@ -15,6 +15,8 @@ enum copy_state {
 bool copies_are_kept(const struct catalog *catalog);
 /* The second copy of this very record, or NULL. */
 struct item *copies_find(const struct catalog *catalog, const struct item *item);
+/* The entry that this value or chunk is a second copy for, or NULL. */
+const struct item *copies_entry(const struct catalog *catalog, const struct item *copy);
 /* What must stay out of the item's block: its second copy, or the other record of an immortal's namespace. */
 const struct item *copies_partner(const struct catalog *catalog, const struct item *item);
 /* Whether this record outlasts any one block. */

@@ -54,7 +54,7 @@ bool correct_record(const struct codec *codec, struct place place, const uint8_t
     return false;
 }
 
-bool correct_header(uint8_t *bytes, uint64_t identity)
+bool correct_header(uint8_t *bytes, const struct header *known)
 {
     uint32_t end = HEADER_SIZE - 4;
     uint64_t checksum = read_fixed(&(struct reader){.data = bytes + end, .size = 4}, 4);
@@ -63,7 +63,7 @@ bool correct_header(uint8_t *bytes, uint64_t identity)
         return false;
     struct header header;
     flip(bytes, bit);
-    if (header_decode(&header, bytes) == HEADER_VALID && header.identity == identity)
+    if (header_decode(&header, bytes) == HEADER_VALID && (!known || header.identity == known->identity))
         return true;
     flip(bytes, bit);
     return false;

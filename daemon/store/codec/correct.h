@@ -8,5 +8,6 @@
  * then points into `room`, which holds twice `available`. */
 bool correct_record(const struct codec *codec, struct place place, const uint8_t *bytes, uint32_t available,
                     uint8_t *room, struct record *record);
-/* The same for an invalid header, which is changed only if that makes it a valid one of this store. */
-bool correct_header(uint8_t *bytes, uint64_t identity);
+/* The same for an invalid header, which is changed only if that makes it a valid one of the same store
+ * as `known`. That is NULL if no header is valid. */
+bool correct_header(uint8_t *bytes, const struct header *known);

@@ -4,6 +4,7 @@
 
 #include "store/codec/bytes.h"
 
+#define IDENTITY_OFFSET 8U
 #define SIGNATURE_OFFSET 52U
 #define SIGNATURE_SIZE 8U
 #define CHECKSUM_OFFSET 60U
@@ -97,6 +98,12 @@ bool header_may_be_torn(const uint8_t *bytes)
         wrongly_clear += __builtin_popcount((uint8_t)HEADER_MAGIC[i] & ~bytes[i]);
     /* ECC does not correct a torn page, so a bit that the erase left clear shows. */
     return wrongly_clear <= 1;
+}
+
+bool header_may_be_torn_from(const uint8_t *bytes, uint64_t identity)
+{
+    uint64_t found = read_fixed(&(struct reader){.data = bytes + IDENTITY_OFFSET, .size = 8}, 8);
+    return __builtin_popcountll(identity & ~found) <= 2;
 }
 
 const uint8_t *header_search(const uint8_t *bytes, size_t size)

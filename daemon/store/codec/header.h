@@ -45,5 +45,7 @@ enum header_result header_decode(struct header *header, const uint8_t *bytes);
 bool header_is_signed_by(const uint8_t *bytes, const struct cipher *cipher);
 /* Whether a cut could have left these bytes of a header: a cut leaves too many bits set, never too few. */
 bool header_may_be_torn(const uint8_t *bytes);
+/* The same for a header of this very store. */
+bool header_may_be_torn_from(const uint8_t *bytes, uint64_t identity);
 /* The first header, valid or newer, at any offset in `bytes`; or NULL. */
 const uint8_t *header_search(const uint8_t *bytes, size_t size);

@@ -34,6 +34,7 @@ struct relocation {
     uint32_t page_location;
     bool has_page;
     uint64_t horizon; /* of MOVE_NEW_ALARM */
+    uint64_t checked; /* the version of the last second copy that was dropped */
     uint32_t growth;  /* of the copies beyond their originals */
     uint8_t page[];   /* and as much again, to decrypt into */
 };
@@ -163,12 +164,24 @@ static int copy_loss(struct store *store, const struct item *item, const struct 
     return note_type(store, item, length, budget) ?: copy_record(store, &loss, MOVE_RECORD, budget);
 }
 
+static bool has_lagging_copy(const struct catalog *catalog, const struct item *part)
+{
+    INDEX_FOR_VERSION (&catalog->index, part->version, entry)
+        if (entry->kind == RECORD_VALUE && entry->immortal && copies_state(catalog, entry) == COPY_LAGGING)
+            return true;
+    return false;
+}
+
 static int read_original(struct store *store, struct item *item, struct record *record)
 {
     if (read_from_page(store, item, record))
         return RECORD_SOUND;
     int result = read_record_anew(store, item);
     *record = store->fetched.record;
+    /* The next try begins by falling back on that copy, which this one would drop. */
+    if (result > RECORD_SOUND && store->fallen_back_at != store->core.alarm.changes &&
+        has_lagging_copy(&store->catalog, item))
+        return ERROR_FLASH_FAILED;
     return result;
 }
 
@@ -216,6 +229,24 @@ static bool is_chunked(const struct index *index, const struct item *value)
     return index_find(index, identity_of_chunk(value->version, 0));
 }
 
+/* Its entry is read first, since the copy may be all that is left. */
+static int drop_copy(struct store *store, const struct item *copy)
+{
+    const struct catalog *catalog = &store->catalog;
+    const struct item *entry =
+        store->relocation->checked == copy->version ? NULL : copies_entry(catalog, copy);
+    store->relocation->checked = copy->version;
+    if (entry)
+        INDEX_FOR_VERSION (&catalog->index, entry->version, part) {
+            int result = part == entry || part->kind == RECORD_CHUNK
+                             ? read_original(store, part, &(struct record){0})
+                             : 0;
+            if (result < 0)
+                return result;
+        }
+    return drop(store, copy, MOVE_DROP_COPY);
+}
+
 /* An old version must not follow the new one in the log, so a second copy is moved by duplicating its entry.
  * One that lags in many pieces is dropped instead, and made anew later. */
 static int copy_second(struct store *store, const struct item *copy, uint32_t *budget)
@@ -225,13 +256,13 @@ static int copy_second(struct store *store, const struct item *copy, uint32_t *b
     if (!item || item->kind == RECORD_LOSS ||
         (item->version != copy->version &&
          (is_chunked(&catalog->index, item) || is_chunked(&catalog->copies, copy))))
-        return drop(store, copy, MOVE_DROP_COPY);
+        return drop_copy(store, copy);
     if (is_in_head(store, item) || item->length > *budget)
         return DOES_NOT_FIT;
     int result = may_grow(store, copy, (uint32_t)subtract_or_zero(item->length, copy->length))
                      ? relocate_duplicate(store, item, budget)
                      : DOES_NOT_FIT;
-    return result > 0 ? drop(store, copy, MOVE_DROP_COPY) : result;
+    return result > 0 ? drop_copy(store, copy) : result;
 }
 
 static bool lies_in(const struct store *store, const struct item *item, uint32_t block)
@@ -338,5 +369,6 @@ void relocate_discard(struct store *store)
         relocation->capacity = 0;
     }
     relocation->count = relocation->growth = 0;
+    relocation->checked = 0;
     relocation->has_page = false;
 }

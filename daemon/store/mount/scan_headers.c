@@ -89,9 +89,10 @@ int scan_headers(struct core *core, struct headers *headers)
         else
             classify(core, headers, i, &erase_total);
     }
-    for (uint32_t i = 0; headers->has_header && i < core->layout.block_count; i++) {
+    for (uint32_t i = 0; i < core->layout.block_count; i++) {
         uint8_t *bytes = headers->bytes + (size_t)i * HEADER_SIZE;
-        if (core->blocks[i].content >= CONTENT_TORN && correct_header(bytes, headers->newest.identity) &&
+        if (core->blocks[i].content >= CONTENT_TORN &&
+            correct_header(bytes, headers->has_header ? &headers->newest : NULL) &&
             take_header(core, headers, i, &erase_total))
             blocks_note_correction(core, i);
     }
@@ -256,6 +257,11 @@ int headers_judge_strangers(struct core *core, struct headers *headers, bool has
     uint32_t reported = 0;
     for (uint32_t i = 0; i < core->layout.block_count; i++) {
         const struct block *block = &core->blocks[i];
+        /* One noise in 4,000 begins like a torn header. Once there is a log, no other store's is left to
+         * tear. */
+        if (has_log && block->content == CONTENT_TORN && !block->headless &&
+            !header_may_be_torn_from(header_bytes(headers, i), core->codec.identity))
+            blocks_set_content(core, i, CONTENT_STRANGE);
         if (block->content != CONTENT_STRANGE || block->damaged || block->state == BLOCK_BAD)
             continue;
         /* Beyond its first page, an empty block is blank and another's content is not. */
