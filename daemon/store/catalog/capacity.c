@@ -56,13 +56,19 @@ uint64_t capacity_total(const struct core *core)
 
 static uint64_t waste_max(const struct core *core, const struct usage *usage)
 {
-    uint64_t widest = MIN(MAX(usage->largest, namespace_record_max(core)), core->layout.record_max);
+    uint64_t name = namespace_record_max(core);
+    uint64_t widest = MIN(MAX(usage->largest, name), core->layout.record_max);
     return subtract_or_zero(usable_blocks(core), 1) * (widest - SLACK_BASE);
 }
 
 uint64_t capacity_lacking_in_transit(const struct core *core, const struct usage *usage)
 {
-    return subtract_or_zero(usage->bytes + MIN(waste_max(core, usage), usage->excess), gross_capacity(core));
+    uint64_t gross = gross_capacity(core);
+    /* Either bound on the waste will do, and the other is dearer to work out. */
+    if (usage->bytes + usage->excess <= gross)
+        return 0;
+    uint64_t waste = waste_max(core, usage);
+    return subtract_or_zero(usage->bytes + MIN(waste, usage->excess), gross);
 }
 
 uint64_t capacity_lacking_at_rest(const struct core *core, const struct usage *usage)

@@ -26,7 +26,7 @@ void catalog_release(struct catalog *catalog)
 uint64_t catalog_entry_cost(const struct catalog *catalog, const struct item *entry)
 {
     uint64_t cost = capacity_charge(entry->length, entry->version);
-    INDEX_FOR_VERSION (&catalog->index, entry->version, item)
+    INDEX_FOR_SIBLINGS (&catalog->index, entry, item)
         if (item->kind == RECORD_CHUNK)
             cost += capacity_charge(item->length, item->version);
     return cost;
@@ -74,11 +74,11 @@ static void count_entry(struct catalog *catalog, const struct item *entry, int s
         names_note_idle(catalog, ns);
 }
 
-static void drop_chunks(struct catalog *catalog, uint64_t version)
+static void drop_chunks(struct catalog *catalog, const struct item *entry)
 {
     if (catalog->replaying)
         return;
-    INDEX_FOR_VERSION (&catalog->index, version, item)
+    INDEX_FOR_SIBLINGS (&catalog->index, entry, item)
         if (item->kind == RECORD_CHUNK)
             item_drop(catalog, item);
 }
@@ -108,7 +108,7 @@ static void take_out(struct catalog *catalog, struct item *item)
 {
     if (item_is_entry(item)) {
         count_entry(catalog, item, -1);
-        drop_chunks(catalog, item->version);
+        drop_chunks(catalog, item);
     }
     item_drop(catalog, item);
 }
@@ -246,7 +246,7 @@ void catalog_move(struct catalog *catalog, struct item *item, enum record_kind k
     bool lost = kind == RECORD_LOSS || item->kind == RECORD_LOSS;
     if (lost) {
         count_entry(catalog, item, -1);
-        drop_chunks(catalog, item->version);
+        drop_chunks(catalog, item);
     }
     item_count_live(catalog, item, -1);
     item->kind = kind & 0xF;

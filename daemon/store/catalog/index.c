@@ -153,6 +153,14 @@ uint32_t index_seek(const struct index *index, uint64_t version)
     return low;
 }
 
+struct item *index_rewind(const struct index *index, const struct item *item)
+{
+    size_t position = (size_t)(item - index->items);
+    while (position > 0 && index->items[position - 1].version == item->version)
+        position--;
+    return &index->items[position];
+}
+
 static int compare_items(const void *one, const void *other)
 {
     const struct item *a = one;

@@ -65,6 +65,8 @@ struct item *index_find(const struct index *index, uint64_t identity);
 struct item *index_add(struct index *index, const struct item *item);
 /* The position of the first item, removed or not, whose version is at least `version`. */
 uint32_t index_seek(const struct index *index, uint64_t version);
+/* The first item, removed or not, with the version of `item`, which is in this index. */
+struct item *index_rewind(const struct index *index, const struct item *item);
 /* Puts items that were added in any order in order of version. */
 void index_sort(struct index *index);
 void index_release(struct index *index);
@@ -76,3 +78,8 @@ void index_release(struct index *index);
 #define INDEX_FOR_VERSION(index, wanted, each)                           \
     for (struct item *each = (index)->items + index_seek(index, wanted); \
          each < (index)->items + (index)->count && each->version == (wanted); each++)
+
+/* As INDEX_FOR_VERSION, for the version of an item in the index, which spares the search. */
+#define INDEX_FOR_SIBLINGS(index, one, each)           \
+    for (struct item *each = index_rewind(index, one); \
+         each < (index)->items + (index)->count && each->version == (one)->version; each++)

@@ -76,7 +76,9 @@ static inline void write_bytes(struct writer *writer, const void *data, size_t s
     writer->size += size;
 }
 
-static inline void write_fixed(struct writer *writer, uint64_t value, size_t size)
+/* Optimizing for size, the compiler would otherwise make a call for each byte. */
+static inline __attribute__((always_inline)) void write_fixed(struct writer *writer, uint64_t value,
+                                                              size_t size)
 {
     for (; size > 0; size--, value >>= 8, writer->size++)
         if (writer->size < writer->capacity)
@@ -92,9 +94,10 @@ static inline void write_varint(struct writer *writer, uint64_t value)
 
 static inline uint32_t varint_size(uint64_t value)
 {
-    struct writer measure = {0};
-    write_varint(&measure, value);
-    return (uint32_t)measure.size;
+    uint32_t size = 1;
+    for (; value >= 0x80; value >>= 7)
+        size++;
+    return size;
 }
 
 /* Spreads every bit of `value` over the result; a bijection. */

@@ -83,7 +83,8 @@ static uint64_t bytes_lacking(const struct store *store)
     struct usage at_rest = usage_with(store, &stage->totals.net);
     struct usage in_transit = usage_with(store, &stage->totals.written);
     uint64_t lacking = grows(stage) ? capacity_lacking_at_rest(&store->core, &at_rest) : 0;
-    return MAX(lacking, capacity_lacking_in_transit(&store->core, &in_transit));
+    uint64_t lacking_in_transit = capacity_lacking_in_transit(&store->core, &in_transit);
+    return MAX(lacking, lacking_in_transit);
 }
 
 static bool is_forgettable(const struct catalog *catalog, uint64_t lacking)

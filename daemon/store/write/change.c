@@ -147,8 +147,8 @@ int store_set(struct store *store, const struct store_key *key, const struct sto
                                 .immortal = write->immortal || old->immortal,
                                 .size = write->size,
                                 .value = write->size > 0 ? write->value : (const void *)""};
-    if (result == 0 && same_but_for_value(old, &entry))
-        result = look_up(store, key, true, &current);
+    if (result == 0 && same_but_for_value(old, &entry) && !old->value)
+        result = read_entry(store, current.item, true, &current.entry);
     return result < 0 ? result : stage_set(store, &current, entry, write->plain, outcome);
 }
 
