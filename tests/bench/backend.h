@@ -14,8 +14,8 @@ struct backend {
     void (*close)(void *store);
 };
 
-extern const struct backend kvd_backend, files_backend, sqlite_backend, lmdb_backend, ubootenv_backend,
-    redis_backend, echo_backend;
+extern const struct backend kvd_backend, kvd_cached_backend, files_backend, sqlite_backend, lmdb_backend,
+    ubootenv_backend, redis_backend, echo_backend;
 
 __attribute__((noreturn)) void die(const char *action, const char *reason);
 /* Dies with errno's text. */

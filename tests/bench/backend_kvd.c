@@ -1,13 +1,14 @@
 /* kvd on the socket `location`, through libkvclient's blocking calls. */
 #include <kvclient.h>
-#include <string.h>
 
 #include "backend.h"
+
+#define CACHE_BYTES 262144
 
 static void check(kv_client *client, int result)
 {
     if (result < 0)
-        die("kvd", client ? kv_error_message(client) : strerror(-result));
+        die("kvd", kv_error_message(client));
 }
 
 static void *kvd_open(const char *location)
@@ -15,6 +16,13 @@ static void *kvd_open(const char *location)
     kv_client *client = NULL;
     check(NULL, kv_connect(&client, location));
     check(client, kv_use_namespace(client, "bench"));
+    return client;
+}
+
+static void *kvd_open_cached(const char *location)
+{
+    kv_client *client = kvd_open(location);
+    check(client, kv_cache_enable(client, CACHE_BYTES));
     return client;
 }
 
@@ -35,3 +43,4 @@ static void kvd_close(void *store)
 }
 
 const struct backend kvd_backend = {"kvd", kvd_open, kvd_set, kvd_get, kvd_close};
+const struct backend kvd_cached_backend = {"kvd-cached", kvd_open_cached, kvd_set, kvd_get, kvd_close};

@@ -1,6 +1,7 @@
 """Turns counts of flash traffic into the time and life of a real chip. This is a model, not a measurement."""
 
 from dataclasses import dataclass
+from typing import Any
 
 SECONDS_A_YEAR = 365.25 * 24 * 3600
 
@@ -20,6 +21,10 @@ class Chip:
         return (pages * self.page_program_us + update["erases"] * self.block_erase_us
                 + update["read"] / self.page_bytes * self.page_read_us
                 + (update["read"] + update["programmed"]) * self.bus_us_per_byte) / 1000
+
+    def board_ms(self, store: dict[str, Any]) -> float:
+        """The chip's time, and the instructions at 1 GHz."""
+        return self.update_ms(store["update"]) + float(store["instructions"]) / 1e6
 
     def years(self, update: dict[str, float], size: float) -> float:
         """At one update a second, with the wear spread evenly over `size` bytes."""

@@ -1,127 +1,29 @@
-"""Latency, scale and footprint, measured natively with every store in RAM."""
+"""Times, memory and sizes, measured natively."""
 
-import contextlib
 import os
-import re
-import shutil
-import socket
-import statistics
 import subprocess
-import tempfile
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-from guest import parse_figures
+from rig import (KEY, Rig, Server, ahead_of_others, cpu_seconds_of_children, in_turns, open_rig, run,
+                 seconds_for)
 
-ROUNDS = 9
 IDLE_SECONDS = 20
+REST_SECONDS = 8  # for the work that kvd leaves to idle time
 LARGE_NOR = "nor:64Kx256"
-KEY = "setting.00000042"
-
-
-def run(*command: object) -> str:
-    return subprocess.run(list(map(str, command)), check=True, stdout=subprocess.PIPE, text=True).stdout
-
-
-def seconds_for(*command: object) -> float:
-    """A whole process, from its start to its exit."""
-    arguments = list(map(str, command))
-    program = shutil.which(arguments[0]) or arguments[0]
-    silence = [(os.POSIX_SPAWN_OPEN, 1, os.devnull, os.O_WRONLY, 0)]
-    started = time.perf_counter()
-    status = os.waitpid(os.posix_spawn(program, arguments, {"LC_ALL": "C"}, file_actions=silence), 0)[1]
-    assert status == 0, f"{arguments} failed"
-    return time.perf_counter() - started
-
-
-def in_turns(trials: Mapping[str, Callable[[], float]], rounds: int = ROUNDS) -> dict[str, float]:
-    """The median of each. They take turns, so that a change in the machine's load falls on all alike."""
-    samples = [{name: trial() for name, trial in trials.items()} for _ in range(rounds)]
-    return {name: statistics.median(sample[name] for sample in samples) for name in trials}
-
-
-class Server:
-    def __init__(self, address: Path, *command: object) -> None:
-        self.address = address
-        self._command = list(map(str, command))
-        self._start()
-
-    def _start(self) -> None:
-        self.process = subprocess.Popen(self._command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-        while not self._listens():
-            assert self.process.poll() is None, f"{self._command} has ended"
-            time.sleep(0.0002)
-
-    def _listens(self) -> bool:
-        with socket.socket(socket.AF_UNIX) as probe:
-            return probe.connect_ex(str(self.address)) == 0
-
-    def kill(self) -> None:
-        self.process.kill()
-        self.process.wait()
-
-    def seconds_to_restart(self) -> float:
-        """From a start after SIGKILL to the first value."""
-        self.kill()
-        started = time.perf_counter()
-        self._start()
-        with socket.socket(socket.AF_UNIX) as client:
-            client.connect(str(self.address))
-            client.sendall(b'{"method":"io.kvd.Store.Get","parameters":{"key":"bench/%s"}}\0' % KEY.encode())
-            assert b'"entry"' in client.recv(4096)
-        return time.perf_counter() - started
-
-    def figure(self, file: str, name: str) -> int:
-        text = Path(f"/proc/{self.process.pid}/{file}").read_text()
-        return int(re.findall(rf"^{name}:\s*(\d+)", text, re.M)[0])
-
-    def dirty_bytes(self) -> int:
-        os.sync()  # or the pages of a program that was just built count as dirty
-        return self.figure("smaps_rollup", "Private_Dirty") * 1024
-
-
-class Rig:
-    def __init__(self, build: Path, cleanup: contextlib.ExitStack) -> None:
-        self.build = build
-        self.kvctl = build / "client/kvctl"
-        self._cleanup = cleanup
-        self.directory = Path(cleanup.enter_context(tempfile.TemporaryDirectory(dir="/dev/shm")))
-
-    def serve(self, address: Path, *command: object) -> Server:
-        server = Server(address, *command)
-        self._cleanup.callback(server.kill)
-        return server
-
-    def workload(self, backend: str, location: Path, *arguments: str) -> dict[str, float]:
-        return parse_figures(run(self.build / "tests/bench/workload", backend, location, *arguments))
-
-    def median_us(self, backend: str, location: Path, *arguments: str) -> float:
-        return self.workload(backend, location, *arguments)["median_us"]
-
-    def kvd(self, keys: int, geometry: str) -> Server:
-        program = self.build / "daemon/kvd"
-        home = Path(tempfile.mkdtemp(dir=self.directory))
-        run(program, "format", "--store", home / "image", "--geometry", geometry)
-        server = self.serve(home / "socket", program, "--store", home / "image", "--socket", home / "socket")
-        self.workload("kvd", server.address, "fill", f"keys={keys}")
-        return server
-
-
-@contextlib.contextmanager
-def on_one_cpu(build: Path) -> Iterator[Rig]:
-    """Everything that the rig starts shares one CPU, as on most small devices."""
-    cpus = os.sched_getaffinity(0)
-    with contextlib.ExitStack() as cleanup:
-        os.sched_setaffinity(0, {max(cpus)})
-        cleanup.callback(os.sched_setaffinity, 0, cpus)
-        yield Rig(build, cleanup)
+LARGEST_COMMIT = 16384
+LONG_WORK = {
+    "a search by value": ["search", "--value", "*" + "x" * 20 + "y*"],
+    "a purge": ["defrag", "--purge"],
+    "a factory reset": ["factory-reset", "--yes", "--no-lock"],
+}
 
 
 def latency(build: Path) -> dict[str, Any]:
-    with on_one_cpu(build) as rig:
+    with open_rig(build) as rig:
         home = rig.directory
         kvd = rig.kvd(500, "nor:64Kx32")
         redis = rig.serve(home / "redis", "redis-server", "--port", 0, "--unixsocket", home / "redis",
@@ -134,6 +36,7 @@ def latency(build: Path) -> dict[str, Any]:
 
         calls = {"kvd": ("kvd", kvd.address), "Redis GET": ("redis", redis.address),
                  "bare socket round trip": ("echo", home), "SQLite, in process": ("sqlite", home),
+                 "kvd, with `kv_cache_enable()`": ("kvd-cached", kvd.address),
                  "LMDB, in process": ("lmdb", home)}
         programs: dict[str, list[object]] = {
             "kvctl get": [rig.kvctl, "--socket", kvd.address, "get", f"bench/{KEY}"],
@@ -150,7 +53,7 @@ def latency(build: Path) -> dict[str, Any]:
 
 
 def scale(build: Path) -> dict[str, Any]:
-    with on_one_cpu(build) as rig:
+    with open_rig(build) as rig:
         servers = {str(keys): rig.kvd(keys, LARGE_NOR) for keys in (500, 5000, 50000)}
 
         def for_each_size(trial: Callable[[str, Server], float]) -> dict[str, float]:
@@ -160,15 +63,79 @@ def scale(build: Path) -> dict[str, Any]:
             return rig.median_us("kvd", server.address, action, "count=10000", f"keys={keys}")
 
         def search_s(_: str, server: Server) -> float:
-            return seconds_for(rig.kvctl, "--socket", server.address, "search")
+            before = server.cpu_seconds() + cpu_seconds_of_children()
+            run(rig.kvctl, "--socket", server.address, "search")
+            return server.cpu_seconds() + cpu_seconds_of_children() - before
 
         return {
             "get_us": for_each_size(partial(call_us, "get")),
             "set_us": for_each_size(partial(call_us, "update")),
             "search_s": for_each_size(search_s),
-            "dirty_bytes": {keys: server.dirty_bytes() for keys, server in servers.items()},
-            "start_s": for_each_size(lambda _, kvd: kvd.seconds_to_restart()),
+            "start_s": for_each_size(lambda _, kvd: kvd.cpu_seconds_to_restart()),
         }
+
+
+def namespaces(build: Path) -> dict[str, Any]:
+    def cpu_seconds(count: int) -> float:
+        with open_rig(build) as rig:
+            kvd = rig.kvd(1, LARGE_NOR)
+            before = kvd.cpu_seconds()
+            with kvd.connect() as client:
+                for number in range(count):
+                    client.call("Set", key=f"job{number}/state", value="new")
+                for number in range(count):
+                    client.call("Clear", namespace=f"job{number}")
+            return kvd.cpu_seconds() - before
+
+    return in_turns({str(count): partial(cpu_seconds, count) for count in (1000, 10000, 30000)}, rounds=3)
+
+
+def longest_get_during(rig: Rig, command: list[str]) -> float:
+    """In seconds of kvd's CPU, on a store that is half full, with something to purge in every block."""
+    kvd = rig.kvd(50000, LARGE_NOR)
+    with kvd.connect() as client:
+        for number in range(16):
+            client.call("Set", key=f"large/{number}", value="x" * 262144)
+        client.call("Set", key="factory/serial", value="A1001", immortal=True)
+        rig.workload("kvd", kvd.address, "update", "count=20000", "keys=50000")
+        longest = 0.0
+        with subprocess.Popen([rig.kvctl, "--socket", kvd.address, *command],
+                              stdout=subprocess.DEVNULL) as work, ahead_of_others():
+            while work.poll() is None:
+                asked = kvd.cpu_seconds()
+                client.call("Get", key="factory/serial")
+                longest = max(longest, kvd.cpu_seconds() - asked)
+        assert work.returncode == 0, f"{command} failed"
+        return longest
+
+
+def stalls(build: Path) -> dict[str, Any]:
+    def trial(command: list[str]) -> float:
+        with open_rig(build) as rig:
+            return longest_get_during(rig, command)
+
+    return in_turns({name: partial(trial, command) for name, command in LONG_WORK.items()}, rounds=3)
+
+
+def bytes_a_key(rig: Rig) -> float:
+    def dirty_bytes(keys: int) -> int:
+        kvd = rig.kvd(keys, LARGE_NOR)
+        rig.workload("kvd", kvd.address, "update", "count=10000", f"keys={keys}")
+        time.sleep(REST_SECONDS)
+        return kvd.dirty_bytes()
+
+    return (dirty_bytes(50000) - dirty_bytes(500)) / (50000 - 500)
+
+
+def peak_of_largest_commit(rig: Rig) -> int:
+    kvd = rig.kvd(500, LARGE_NOR)
+    kvd.forget_peak()
+    before = kvd.figure("status", "VmHWM")
+    with kvd.connect() as client:
+        client.call("Commit", operations=[
+            {"action": "set", "key": f"large/setting.{number:08}", "type": "u32", "value": str(number)}
+            for number in range(LARGEST_COMMIT)])
+    return (kvd.figure("status", "VmHWM") - before) * 1024
 
 
 def stripped_size(program: Path, directory: Path) -> int:
@@ -177,7 +144,7 @@ def stripped_size(program: Path, directory: Path) -> int:
 
 
 def footprint(build: Path) -> dict[str, Any]:
-    with on_one_cpu(build) as rig:
+    with open_rig(build) as rig:
         kvd = rig.kvd(500, "nor:64Kx64")
         rig.workload("kvd", kvd.address, "update", "count=100000")
         dirty = kvd.dirty_bytes()
@@ -186,7 +153,7 @@ def footprint(build: Path) -> dict[str, Any]:
         run(*kvctl, "set", "large", "--type", "blob", "--file", rig.directory / "large")
         run(*kvctl, "get", "large", "--hex")
 
-        time.sleep(5)  # for the work that kvd leaves to idle time
+        time.sleep(REST_SECONDS)
         sleeps = kvd.figure("status", "voluntary_ctxt_switches")
         time.sleep(IDLE_SECONDS)
         return {
@@ -194,6 +161,8 @@ def footprint(build: Path) -> dict[str, Any]:
             "wake_ups": kvd.figure("status", "voluntary_ctxt_switches") - sleeps,
             "dirty_bytes": dirty,
             "dirty_bytes_after_large": kvd.dirty_bytes(),
+            "bytes_a_key": bytes_a_key(rig),
+            "peak_of_largest_commit": peak_of_largest_commit(rig),
             "sizes": {Path(name).name: stripped_size(build / name, rig.directory)
                       for name in ("daemon/kvd", "client/kvctl", "client/lib/libkvclient.so")},
         }

@@ -122,8 +122,9 @@ static void run_together(const struct job *job)
 static const struct backend *find_backend(const char *name)
 {
     static const struct backend *const backends[] = {
-        &kvd_backend,      &files_backend, &sqlite_backend, &lmdb_backend,
-        &ubootenv_backend, &redis_backend, &echo_backend,   NULL,
+        &kvd_backend,    &kvd_cached_backend, &files_backend,
+        &sqlite_backend, &lmdb_backend,       &ubootenv_backend,
+        &redis_backend,  &echo_backend,       NULL,
     };
     for (size_t i = 0; backends[i]; i++)
         if (strcmp(backends[i]->name, name) == 0)
