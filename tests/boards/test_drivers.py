@@ -111,7 +111,8 @@ def test_entries_stay_reachable_when_the_erase_size_changes(new_board):
 WATCH_ODD_TRANSFERS = (
     "mount -t tracefs none /sys/kernel/tracing && cd /sys/kernel/tracing && for call in read write; do "
     "echo p:$call spi_nor_$call 'at=%r2:u32 size=$stack0:u32' >>kprobe_events && "
-    "echo 'at & 1 || size & 1' >events/kprobes/$call/filter; done && echo 1 >events/kprobes/enable && cd /tmp")
+    "echo 'at & 1 || size & 1' >events/kprobes/$call/filter; done && echo 1 >events/kprobes/enable && "
+    "cd /tmp")
 COUNT_ODD_TRANSFERS = "grep size= /sys/kernel/tracing/trace | wc -l"
 
 

@@ -120,6 +120,11 @@ def test_an_update_writes_one_unit_that_no_physical_sector_straddles(board, sect
     board.restart_while_writing(kvd)
 
 
+def test_a_device_that_begins_inside_a_physical_sector_is_refused(board):
+    make_scsi_disk(board, "physblk_exp=3 lowest_aligned=1")
+    board.refuses("kvd format --store /dev/sda --force", UNREACHABLE, "4096-byte physical sectors")
+
+
 @pytest.mark.parametrize("spoilt, status", [("last", 0), ("middle", DAMAGED)])
 def test_a_sector_that_cannot_be_read_costs_only_its_own_entry(board, spoilt, status):
     """As the last one written, it is what a cut may leave."""

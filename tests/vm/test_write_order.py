@@ -76,6 +76,7 @@ def with_some_sectors(device, entry, chance):
 
 def test_writes_are_durable_in_order_and_never_land_on_data(board, folder):
     log, states = record_session(board)
+    assert log[0].flags & FLUSH and not log[0].data, "what another program had written was not flushed first"
     device = bytearray(SIZE)
     chance = random.Random(2)
     done, erases = -1, 0
