@@ -291,8 +291,10 @@ def test_a_value_cannot_pass_for_a_store_with_smaller_blocks(board):
     board.run(f"kvctl --store {DEVICE} set a --type blob --file value")
     before = board.flash_bytes()
     assert any(before[at:at + 64] == header for at in range(0, len(before), 4096))
-    board.run(f"rmmod mtdram && {Nor(4, 512).load()} && cat dump >{DEVICE}")
-    board.run(f"kvctl --store {DEVICE} set b c && kvctl --store {DEVICE} get a | cmp - value")
+    for blank_blocks in (0, 1):
+        (board.shared / "chip").write_bytes(b"\xff" * blank_blocks * 512 * 1024 + before)
+        board.run(f"rmmod mtdram && {Nor(4, 128 * (4 + blank_blocks)).load()} && cat chip >{DEVICE}")
+        board.run(f"kvctl --store {DEVICE} set b c && kvctl --store {DEVICE} get a | cmp - value")
 
 
 @pytest.mark.parametrize("new", [Nor(64, 2), Nor(128, 1)], ids=str)
