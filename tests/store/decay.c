@@ -140,6 +140,16 @@ static bool passes_for_a_cut(const struct subject *subject, struct decay decay)
            overlaps(decay, store->log.doubt.start, location_of(core, head, extent->end));
 }
 
+/* A block that was kept for inspection has become the head, and the manifest before still says that it is
+ * kept. */
+static bool passes_for_old_damage(const struct trial *trial)
+{
+    uint32_t head = store_head(trial->subject->store);
+    return trial->subject->truth->statistics.alarm &&
+           head == block_of(&trial->rig->store->core, trial->decay.address) &&
+           trial->rig->store->core.blocks[head].damaged && trial->rig->store->core.blocks[head].flaws == 0;
+}
+
 static bool is_reported_lost(const struct trial *trial, const struct sighting *entry)
 {
     struct store_key key = sighting_key(entry);
@@ -197,7 +207,7 @@ static bool judge_entries(const struct trial *trial, bool may_be_silent)
 static void judge(const struct trial *trial)
 {
     struct subject *subject = trial->subject;
-    bool may_be_silent = passes_for_a_cut(subject, trial->decay) ||
+    bool may_be_silent = passes_for_a_cut(subject, trial->decay) || passes_for_old_damage(trial) ||
                          (trial->decay.kind < DECAY_BLANK && hits_a_mask(subject, trial->decay));
     bool changed = judge_entries(trial, may_be_silent);
     bool alarm = trial->found->statistics.alarm;

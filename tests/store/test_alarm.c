@@ -277,6 +277,25 @@ START_TEST(a_newest_block_of_noise_raises_the_alarm_even_if_it_begins_like_a_tor
     rig_free(rig);
 }
 
+/* The purge's lap still lists it as kept for inspection. */
+START_TEST(a_block_that_decays_again_after_a_purge_raises_the_alarm_again)
+{
+    struct rig *rig = rig_new("nor:4Kx3");
+    rig_put_all(rig, KEYS, 0, RIG_VALUE_SIZE);
+    uint32_t frail = store_head(rig->store);
+    rig_close(rig);
+    *rig_find(rig, rig_value(3, 0, RIG_VALUE_SIZE), RIG_VALUE_SIZE) ^= TWO_BITS;
+    rig_open(rig);
+    ck_assert_int_eq(rig_delete(rig, rig_numbered(3)), 0);
+    purge(rig);
+    rig_churn(rig, 1);
+    ck_assert_uint_eq(store_head(rig->store), frail);
+    random_fill(&(uint64_t){1}, sim_block_bytes(rig->sim, frail), 4096);
+    rig_reboot(rig);
+    ck_assert(rig_statistics(rig).alarm);
+    rig_free(rig);
+}
+
 /* Before a commit that a cut has torn, or ending in a byte that looks like a stray bit. */
 START_TEST(a_blank_hole_in_the_head_puts_in_doubt)
 {
@@ -393,6 +412,7 @@ void add_alarm_tests(TCase *tests)
     tcase_add_loop_test(tests, a_value_of_ff_bytes_does_not_hide_the_rest_of_the_log, 0, 4);
     tcase_add_loop_test(tests, a_newest_block_of_noise_raises_the_alarm_even_if_it_begins_like_a_torn_header,
                         0, MEDIA_COUNT);
+    tcase_add_test(tests, a_block_that_decays_again_after_a_purge_raises_the_alarm_again);
     tcase_add_loop_test(tests, a_blank_hole_in_the_head_puts_in_doubt, 0, 2);
     tcase_add_loop_test(tests, a_deleted_secret_never_comes_back_under_another_namespace, 0, 5);
     tcase_add_test(tests, a_namespace_that_loses_its_name_does_not_get_an_earlier_one);

@@ -110,6 +110,8 @@ static int wipe(struct store *store)
         return 1;
     }
     store->purge.phase = PURGE_NONE;
+    /* The last one still lists the damaged blocks, which would hide their next damage. */
+    log_want_manifest(&store->log);
     return log_is_resetting(&store->log) ? record_end_of_reset(store) : 0;
 }
 
