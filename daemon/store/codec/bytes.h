@@ -9,6 +9,9 @@
 #define MIN(a, b) ((a) < (b) ? (a) : (b))
 #define MAX(a, b) ((a) > (b) ? (a) : (b))
 
+/* Optimizing for size, the compiler would otherwise make a call for each byte of a record's fields. */
+#define ALWAYS_INLINE static inline __attribute__((always_inline))
+
 /* After the first read that is out of bounds or out of range, `failed` stays set and all reads give 0. */
 struct reader {
     const uint8_t *data;
@@ -34,7 +37,7 @@ static inline uint64_t subtract_or_zero(uint64_t value, uint64_t amount)
     return value > amount ? value - amount : 0;
 }
 
-static inline const uint8_t *read_bytes(struct reader *reader, size_t size)
+ALWAYS_INLINE const uint8_t *read_bytes(struct reader *reader, size_t size)
 {
     if (reader->failed || size > reader->size - reader->position) {
         reader->failed = true;
@@ -44,7 +47,7 @@ static inline const uint8_t *read_bytes(struct reader *reader, size_t size)
     return reader->data + reader->position - size;
 }
 
-static inline uint64_t read_fixed(struct reader *reader, size_t size)
+ALWAYS_INLINE uint64_t read_fixed(struct reader *reader, size_t size)
 {
     const uint8_t *bytes = read_bytes(reader, size);
     uint64_t value = 0;
@@ -69,23 +72,21 @@ static inline uint64_t read_varint(struct reader *reader, uint64_t most)
     return 0;
 }
 
-static inline void write_bytes(struct writer *writer, const void *data, size_t size)
+ALWAYS_INLINE void write_bytes(struct writer *writer, const void *data, size_t size)
 {
     if (size > 0 && writer->size + size <= writer->capacity)
         memcpy(writer->data + writer->size, data, size);
     writer->size += size;
 }
 
-/* Optimizing for size, the compiler would otherwise make a call for each byte. */
-static inline __attribute__((always_inline)) void write_fixed(struct writer *writer, uint64_t value,
-                                                              size_t size)
+ALWAYS_INLINE void write_fixed(struct writer *writer, uint64_t value, size_t size)
 {
     for (; size > 0; size--, value >>= 8, writer->size++)
         if (writer->size < writer->capacity)
             writer->data[writer->size] = (uint8_t)value;
 }
 
-static inline void write_varint(struct writer *writer, uint64_t value)
+ALWAYS_INLINE void write_varint(struct writer *writer, uint64_t value)
 {
     for (; value >= 0x80; value >>= 7)
         write_fixed(writer, value | 0x80, 1);
