@@ -30,7 +30,9 @@ struct relocation {
     struct move *moves;
     size_t count;
     size_t capacity;
-    /* NAND reads a whole page for any byte of it, so neighbours are taken from one read. */
+    /* NAND reads a whole page for any byte of it, so neighbours are taken from one read. The next
+     * commit often goes on in the same page. If it is stale by then, no record in it passes for the item's.
+     */
     uint32_t page_location;
     bool has_page;
     uint64_t horizon; /* of MOVE_NEW_ALARM */
@@ -370,5 +372,4 @@ void relocate_discard(struct store *store)
     }
     relocation->count = relocation->growth = 0;
     relocation->checked = 0;
-    relocation->has_page = false;
 }
