@@ -1,6 +1,4 @@
 /* `kvctl export` */
-#include <stdlib.h>
-
 #include "kvctl/commands.h"
 #include "kvctl/formats/formats.h"
 #include "kvctl/output.h"
@@ -10,18 +8,6 @@
 static bool is_mortal(const struct record *record)
 {
     return !record->immortal || record->unreadable;
-}
-
-/* Asked after the snapshot, since reading the values may have raised it. */
-static enum status read_alarm(struct session *session, bool *alarm)
-{
-    struct kv_statistics *statistics;
-    int result = kv_stats(session->client, &statistics);
-    if (result < 0)
-        return check(session, result);
-    *alarm = statistics->alarm;
-    free(statistics);
-    return STATUS_DONE;
 }
 
 static enum status write_records(struct records *records, const struct format *format, bool alarm)
@@ -48,6 +34,7 @@ enum status run_export(struct session *session, const struct arguments *argument
 
     struct records records = {0};
     enum status status = take_snapshot(session, arguments->given[OPTION_NAMESPACE], &records);
+    /* Asked afterwards, since reading the values may have raised it. */
     bool alarm = false;
     if (!status)
         status = read_alarm(session, &alarm);

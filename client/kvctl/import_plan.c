@@ -31,6 +31,14 @@ static char *common_ns(const struct records *records)
     return NULL;
 }
 
+/* During an alarm a Strict namespace cannot be listed by itself, just when it needs restoring. */
+static enum status read_defaults(struct plan *plan, struct session *session, const char *ns)
+{
+    bool alarm = false;
+    return read_alarm(session, &alarm)
+               ?: take_snapshot_with_defaults(session, alarm ? NULL : ns, NULL, &plan->visible);
+}
+
 static enum status read_store(struct plan *plan, struct session *session, const struct source *source,
                               bool replaces)
 {
@@ -40,7 +48,7 @@ static enum status read_store(struct plan *plan, struct session *session, const 
     const char *ns = replaces ? source->ns : common;
     enum status status = take_snapshot(session, ns, &plan->stored);
     if (!status && has_guessed_type(&source->records))
-        status = take_snapshot_with_defaults(session, ns, NULL, &plan->visible);
+        status = read_defaults(plan, session, ns);
     free(common);
     return status;
 }

@@ -153,6 +153,17 @@ enum status take_snapshot_with_defaults(struct session *session, const char *ns,
     return take(session, ns, pattern, KV_VIEW_WITH_DEFAULTS, records);
 }
 
+enum status read_alarm(struct session *session, bool *alarm)
+{
+    struct kv_statistics *statistics;
+    int result = kv_stats(session->client, &statistics);
+    if (result < 0)
+        return check(session, result);
+    *alarm = statistics->alarm;
+    free(statistics);
+    return STATUS_DONE;
+}
+
 enum status drop_unreadable(struct records *records)
 {
     enum status status = STATUS_DONE;

@@ -10,5 +10,7 @@ enum status take_snapshot(struct session *session, const char *ns, struct record
  * default's record means nothing. */
 enum status take_snapshot_with_defaults(struct session *session, const char *ns, const char *pattern,
                                         struct records *records);
+/* Whether the store has lost records, so that a snapshot may lack entries. */
+enum status read_alarm(struct session *session, bool *alarm);
 /* Takes out and names each unreadable record. Returns STATUS_DAMAGED if there was one. */
 enum status drop_unreadable(struct records *records);

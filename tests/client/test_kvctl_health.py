@@ -34,9 +34,15 @@ def test_a_doubtful_entry_is_printed_with_a_warning_until_it_is_written(alarmed)
 
 def test_in_a_strict_namespace_nothing_stands_in_for_what_may_be_lost(alarmed):
     for command in ("get strict/old", "get strict/never --default 0", "exists strict/never", "incr strict/n",
-                    "get lax/new strict/never --default 0"):
+                    "get lax/new strict/never --default 0", "list strict", "search strict/*"):
         assert "Strict" in alarmed.refuses(7, *command.split()), command
-    assert alarmed("list", "strict", status=7) == "" and "strict/old" in alarmed.error
+    assert "strict/old" not in alarmed("list", status=7) and "strict/old" in alarmed.error
+
+
+def test_a_strict_namespace_can_be_restored_by_itself(alarmed):
+    alarmed.load("old=2\n", "--namespace", "strict", "--format", "env")
+    assert alarmed("get", "strict/old") == "2\n"
+    assert '"strict/old"' in alarmed("export", "--namespace", "strict", status=7)
 
 
 def test_a_restore_leaves_nothing_doubtful_and_the_alarm_standing(alarmed):

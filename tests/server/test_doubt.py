@@ -44,9 +44,19 @@ def test_a_strict_namespace_gives_nothing_doubtful_on_any_path(client, key):
                                ("Commit", {"operations": [expect_step(key, 0)]})]:
         error, details = client.error(method, **parameters)
         assert error == "Damaged" and "Strict" in details["reason"], method
-    assert values(client, namespace="strict", defaults=True) == {"strict/old": None, "strict/new": "1"}
+    assert values(client, key="s*/*", defaults=True) == {"strict/old": None, "strict/new": "1"}
     client.set(key, 2)
     assert client.get(key) == "2"
+
+
+@pytest.mark.parametrize("scope", [{"namespace": "strict"}, {"key": "strict/*"}])
+def test_a_strict_namespace_gives_no_list_that_may_lack_a_key(client, scope):
+    client.call("Delete", key="strict/old")
+    error, details = client.error("Search", filter=scope)
+    assert error == "Damaged" and details["key"] == "strict" and "Strict" in details["reason"]
+    assert len(client.call("Search", filter=scope, stored=True)["entries"]) == 1
+    client.call("Defrag", purge=True)
+    assert client.keys(**scope) == ["strict/new"]
 
 
 def test_a_purge_clears_the_alarm_and_tells_caches(client):

@@ -118,6 +118,18 @@ static int fill_page(struct search *search, bool *more)
     }
 }
 
+/* A key that is missing from a revocation list is as wrong as an old value. A backup takes what there is. */
+static int check_complete(struct call *call, const struct scope *scope)
+{
+    if (!scope->ns || !scope->trial || !store_may_have_lost(call->store) ||
+        !policy_rule(call->service->policy, scope->ns)->strict)
+        return 0;
+    return refuse(call, (struct refusal){KVWIRE_DAMAGED, scope->ns,
+                                         .reason = "keys may have been lost, and the namespace is Strict; "
+                                                   "'kvctl export' shows what is left, and 'kvctl defrag "
+                                                   "--purge' clears the alarm"});
+}
+
 int method_search(struct call *call)
 {
     const struct arguments *arguments = call->arguments;
@@ -140,7 +152,7 @@ int method_search(struct call *call)
     /* Empty pages would tell how many entries a hidden namespace has. */
     bool more = !search.scope.ns || call_has_right(call, search.scope.ns, RIGHT_TO_READ);
     kvwire_json_begin_array(call->reply, "entries");
-    int r = more ? fill_page(&search, &more) : 0;
+    int r = more ? check_complete(call, &search.scope) ?: fill_page(&search, &more) : 0;
     if (r != 0)
         return r;
 
