@@ -31,7 +31,8 @@ def test_the_readmes_program_prints_the_channel_or_says_why_not(kvd, client, fol
     client.set("wifi/channel", "6")
 
     def run(socket):
-        return subprocess.run([folder / "a.out"], env={"KV_SOCKET": str(socket)}, capture_output=True, text=True)
+        return subprocess.run([folder / "a.out"], env={"KV_SOCKET": str(socket)}, capture_output=True,
+                              text=True)
 
     assert run(kvd.socket).stdout == "channel 6\n"
     absent = run(folder / "absent.sock")
