@@ -396,8 +396,33 @@ START_TEST(a_damaged_entry_keeps_its_type)
     rig_free(rig);
 }
 
+/* A start takes a block whose beginning is blank for a free one, so nothing may be entrusted to it. */
+START_TEST(a_head_that_is_found_damaged_takes_no_more_writes)
+{
+    struct rig *rig = rig_new(medium(_i % MEDIA_COUNT, 8));
+    rig_churn(rig, 2);
+    uint32_t head = store_head(rig->store);
+    uint32_t count = 0;
+    while (log_room(&rig->store->log) > rig->store->core.layout.fill_limit / 2)
+        ck_assert_int_eq(rig_put(rig, count++, 0, RIG_VALUE_SIZE), 0);
+    ck_assert_uint_eq(store_head(rig->store), head);
+    memset(sim_block_bytes(rig->sim, head), 0xFF, rig->store->members.extents[head].end);
+    ck_assert_int_eq(rig_get(rig, rig_numbered(count - 1), &(struct store_entry){0}), -EBADMSG);
+
+    bool writes = _i < MEDIA_COUNT;
+    if (writes)
+        ck_assert_int_eq(rig_set_text(rig, "other/later", "x"), 0);
+    else
+        rig_close(rig);
+    (writes ? rig_reboot : rig_open)(rig);
+    ck_assert(rig_statistics(rig).alarm);
+    ck_assert(!writes || rig_has_text(rig, "other/later", "x"));
+    rig_free(rig);
+}
+
 void add_alarm_tests(TCase *tests)
 {
+    tcase_add_loop_test(tests, a_head_that_is_found_damaged_takes_no_more_writes, 0, 2 * MEDIA_COUNT);
     tcase_add_loop_test(tests, the_alarm_lasts_until_a_purge_or_a_reset, 0, 2 * MEDIA_COUNT);
     tcase_add_test(tests, an_entry_is_doubtful_until_it_is_written_again);
     tcase_add_test(tests, a_strict_namespace_gives_no_doubtful_answer);

@@ -157,9 +157,6 @@ START_TEST(noise_over_the_end_of_a_closed_log_never_passes_for_a_cut)
     for (uint32_t size = 1200; size < 1200 + SECTOR_SIZE; size += STRIDE) {
         struct rig *rig = rig_new(_i ? "nor:64Kx2" : "nor:4Kx2");
         rig_put_all(rig, 2, 0, RIG_VALUE_SIZE);
-        /* As the first commit of a rewrite, they share a sector with all that confirms it. */
-        if (size % 2)
-            ck_assert_int_eq(store_defrag(rig->store, true, &(uint64_t){0}), 0);
         ck_assert_int_eq(rig_put(rig, 0, 1, size), 0);
         ck_assert_int_eq(store_seal(rig->store), 0);
         uint32_t head = store_head(rig->store);

@@ -154,6 +154,34 @@ START_TEST(second_copies_and_the_alarm_outlast_a_rekey)
     rig_free(rig);
 }
 
+static void finish_after_a_cut_here(void *context, const struct sim *sim,
+                                    const struct sim_operation *operation)
+{
+    (void)operation;
+    struct rig *rig = rig_around(sim_copy(sim));
+    rig->sim->before = NULL;
+    ck_assert_int_ge(rekey(rig, NULL, keys[0]), 0);
+    rig_open(rig);
+    ck_assert_uint_eq(rig_statistics(rig).single_copy_immortals, 0);
+    rig_free(rig);
+    ++*(unsigned *)context;
+}
+
+START_TEST(a_repeated_rekey_brings_the_second_copies_back_wherever_the_first_ended)
+{
+    struct rig *rig = store_under(NULL, "nor:4Kx6");
+    struct store_write serial = rig_write(KV_TYPE_STR, "SN-1", 4);
+    unsigned cuts = 0;
+    serial.immortal = true;
+    ck_assert_int_eq(rig_set(rig, "id/serial", serial), 0);
+    rig_close(rig);
+    rig->sim->before = finish_after_a_cut_here;
+    rig->sim->context = &cuts;
+    ck_assert_int_eq(rekey(rig, NULL, keys[0]), 0);
+    ck_assert_uint_gt(cuts, 0);
+    rig_free(rig);
+}
+
 START_TEST(a_rekey_works_round_a_failing_block)
 {
     struct rig *rig = store_under(_i % 2 ? keys[0] : NULL, "nand:4Kx12,page=512");
@@ -193,6 +221,7 @@ void add_rekey_tests(TCase *tests)
     tcase_add_loop_test(tests, an_unfinished_rekey_opens_for_its_two_keys_alone_and_can_be_taken_back, 0, 6);
     tcase_add_loop_test(tests, a_wrong_old_key_changes_nothing, 0, 3);
     tcase_add_loop_test(tests, second_copies_and_the_alarm_outlast_a_rekey, 0, MEDIA_COUNT);
+    tcase_add_test(tests, a_repeated_rekey_brings_the_second_copies_back_wherever_the_first_ended);
     tcase_add_loop_test(tests, a_rekey_works_round_a_failing_block, 0, 24);
     tcase_add_test(tests, a_rekey_fails_while_a_protected_block_is_under_the_old_key);
 }

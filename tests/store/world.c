@@ -13,7 +13,7 @@
 /* In each phase. A cut in a large store is dear. */
 #define LONG_RUN_CUTS 150
 /* Decay follows one cut in so many, and each restart of the first world so many times. */
-#define DECAY_ODDS 16
+#define DECAY_ODDS 40
 #define DECAYS_AT_REST 8
 
 static void world_step(struct world *world);

@@ -79,6 +79,9 @@ static int prepare(struct store *store)
         result = log_reopen(&store->log);
     if (result == 0 && !store->log.writable)
         result = recover(store);
+    /* A start might not find what is added to a head that has decayed, or the head at all. */
+    if (result == 0 && store->core.blocks[store_head(store)].flaws > 0)
+        result = defrag_collect(store, store_head(store));
     /* A torn header may read as valid on another start, and claim to be the newest. */
     if (result == 0 && store->log.unsettled)
         result = free_blocks_wipe(&store->core, WIPE_TORN);

@@ -259,11 +259,12 @@ int store_rekey(struct flash *flash, const struct store_options *options, const 
     if (result < 0)
         return result;
     bool done = store->members.count > 0 && !has_begun(&store->core) && !has_old_key(&store->core);
-    if (done && (store->core.read_only || !has_traces_of_a_cut(store)))
-        result = purge_check_unerased(store) ?: 1;
-    else
-        result = rekey_store(store);
+    bool read_only = store->core.read_only;
+    result =
+        done && (read_only || !has_traces_of_a_cut(store)) ? purge_check_unerased(store) : rekey_store(store);
     *why = store->core.error.why;
     store_free(store);
-    return result ?: restore_copies(flash, &renewed, why) ?: done;
+    if (result == 0 && !read_only)
+        result = restore_copies(flash, &renewed, why);
+    return result ?: done;
 }
