@@ -352,6 +352,7 @@ static void decay_again(const struct trial *trial, const struct snapshot *truth)
     subject.store = trial->rig->store;
     subject.key = trial->rig->options.key;
     subject.truth = truth;
+    subject.tally = &(struct decay_tally){0};
     decay_and_read(&subject, decay_at_random(&subject));
 }
 

@@ -508,7 +508,7 @@ class Replay:
 
     def stand_in(self, record):
         copy = self.copies.get(record.hash)
-        if not copy or self.value_of(record) is not None:
+        if not copy or copy.version > record.version or self.value_of(record) is not None:
             return record
         first = min([record.sequence, *(each[-1].sequence for each in self.chunks_of(record) if each)])
         parts = [[copy], *self.chunks_of(copy)]

@@ -202,6 +202,42 @@ START_TEST(cuts_in_erases_that_leave_zeros_or_noise_never_make_the_store_foreign
     rig_free(rig);
 }
 
+/* After its closing mark, 1.0 may have begun any program, and a cut may have left no trace of it. */
+START_TEST(a_closed_log_goes_on_in_place_only_after_an_orderly_writer)
+{
+    struct rig *rig = rig_new("nor:4Kx4");
+    bool orderly = _i;
+    log_set_flags(&rig->store->log, MANIFEST_ORDERLY, orderly ? MANIFEST_ORDERLY : 0);
+    rig_put_all(rig, 2, 0, SIZE);
+    rig_close(rig);
+    rig_open(rig);
+    uint64_t erases = rig->sim->flash.traffic.erases;
+    ck_assert_int_eq(rig_put(rig, 0, 1, SIZE), 0);
+    ck_assert_uint_eq(rig->sim->flash.traffic.erases - erases, !orderly);
+    rig_free(rig);
+}
+
+static void has_first_entry(struct rig *after_cut, void *context)
+{
+    (void)context;
+    ck_assert(rig_has(after_cut, 0, 0, SIZE));
+}
+
+/* The simulator refuses any program over a torn one, but for the same bytes. */
+START_TEST(a_cut_in_or_after_a_closing_mark_leaves_a_head_that_is_safe_to_add_to)
+{
+    struct rig *rig = rig_new("nor:4Kx4");
+    rig_put_all(rig, 1, 0, SIZE);
+    rig_start_cutting(rig, has_first_entry, NULL);
+    for (uint32_t boot = 0; boot < 4; boot++) {
+        ck_assert_int_eq(store_seal(rig->store), 0);
+        rig_reboot(rig);
+        ck_assert_int_eq(rig_put(rig, 1, boot, SIZE), 0);
+    }
+    ck_assert_uint_gt(rig_stop_cutting(rig), 50);
+    rig_free(rig);
+}
+
 /* A long run sets up its store only once. */
 START_TEST(a_first_write_on_failing_flash_survives_cuts_within_cuts)
 {
@@ -217,6 +253,8 @@ START_TEST(a_first_write_on_failing_flash_survives_cuts_within_cuts)
 
 void add_doubt_tests(TCase *tests)
 {
+    tcase_add_loop_test(tests, a_closed_log_goes_on_in_place_only_after_an_orderly_writer, 0, 2);
+    tcase_add_test(tests, a_cut_in_or_after_a_closing_mark_leaves_a_head_that_is_safe_to_add_to);
     tcase_add_loop_test(tests, a_first_write_on_failing_flash_survives_cuts_within_cuts, 0, MEDIA_COUNT);
     tcase_add_loop_test(tests, a_block_that_a_weak_commit_retired_is_not_erased_even_as_a_last_resort, 0,
                         MEDIA_COUNT);

@@ -1,5 +1,5 @@
 /* The second copies of immortals: when they are made, how far they lag, what they cost, and when they go. */
-#include "store/state.h"
+#include "store/gc/defrag.h"
 #include "suites.h"
 
 #define SERIAL "factory/serial"
@@ -171,6 +171,8 @@ START_TEST(a_counter_lags_within_its_bound_and_costs_no_erase_for_each_change)
     }
     ck_assert_uint_gt(most, 0);
     ck_assert_uint_lt(most, LAG_CHANGES_MAX);
+    printf("%u changes of an immortal: %llu erases\n", changes,
+           (unsigned long long)(rig->sim->flash.traffic.erases - erases));
     /* The first three changes are worth one each. */
     ck_assert_uint_le(rig->sim->flash.traffic.erases - erases, 3 + changes / LAG_CHANGES_MAX);
     rig_free(rig);
@@ -215,6 +217,9 @@ START_TEST(a_copy_that_lags_stands_in_as_doubtful)
         rig_open(rig);
         ck_assert_int_eq(rig_get(rig, HOURS, &entry), 0);
         ck_assert(entry.doubtful && entry.version < newest);
+        /* So is any version between, which a cut in the repair could bring out. */
+        ck_assert_uint_eq(rig->store->core.alarm.horizon, newest - 1);
+        rig_self_check(rig);
         ck_assert_mem_eq(entry.value, rig_value(0, (uint32_t)entry.version - 1, size), size);
         rig_idle(rig);
         rig_close(rig);
@@ -240,6 +245,47 @@ START_TEST(defrag_that_meets_the_damage_keeps_the_copy_that_lags)
     rig_reboot(rig);
     ck_assert_int_eq(rig_get(rig, HOURS, &entry), 0);
     ck_assert(entry.doubtful || _i < 2);
+    rig_free(rig);
+}
+
+START_TEST(a_copy_that_lags_and_has_lost_chunks_does_not_count)
+{
+    struct rig *rig = rig_new("nor:4Kx12");
+    ck_assert_int_eq(set_immortal(rig, HOURS, KV_TYPE_BLOB, rig_value(0, 0, 5000), 5000), 0);
+    rig_idle(rig);
+    ck_assert_int_eq(set_immortal(rig, HOURS, KV_TYPE_BLOB, rig_value(0, 1, 400), 400), 0);
+    ck_assert_uint_eq(rig_statistics(rig).single_copy_immortals, 0);
+    const struct catalog *catalog = &rig->store->catalog;
+    uint32_t block = item_block(catalog, index_find(&catalog->copies, identity_of_chunk(1, 0)));
+    ck_assert_int_eq(defrag_collect(rig->store, block) ?: log_mark(&rig->store->log), 0);
+    for (int start = 0; start < 2; start++) {
+        ck_assert_uint_eq(catalog->copy_bytes, 0);
+        rig_reboot(rig);
+        catalog = &rig->store->catalog;
+    }
+    rig_free(rig);
+}
+
+/* Its tombstone is lost, and the mortal that came next was cleared. */
+START_TEST(a_deleted_immortal_that_one_start_finds_gone_stays_gone)
+{
+    struct rig *rig = rig_new("nor:4Kx3");
+    set_serial(rig);
+    rig_put_all(rig, 80, 0, RIG_VALUE_SIZE);
+    uint32_t head = store_head(rig->store);
+    uint8_t *tombstone = sim_block_bytes(rig->sim, head) + rig->store->members.extents[head].end;
+    ck_assert_int_eq(rig_delete(rig, SERIAL), 0);
+    ck_assert_int_eq(rig_set_text(rig, SERIAL, "mortal"), 0);
+    ck_assert_int_eq(
+        rig_finish(rig, store_begin(rig->store) ?: store_clear(rig->store, "factory", &(uint64_t){0})), 0);
+    rig_close(rig);
+    memset(tombstone, 0, 15);
+    for (uint32_t start = 1; start <= 2; start++) {
+        rig_open(rig);
+        ck_assert_int_eq(rig_get(rig, SERIAL, &(struct store_entry){0}), -ENOENT);
+        ck_assert_int_eq(rig_put(rig, 0, start, RIG_VALUE_SIZE), 0);
+        rig_close(rig);
+    }
     rig_free(rig);
 }
 
@@ -296,6 +342,8 @@ void add_immortal_tests(TCase *tests)
     tcase_add_loop_test(tests, a_copy_that_lags_catches_up_after_a_day_a_defrag_or_a_new_head, 0, 3);
     tcase_add_loop_test(tests, a_copy_that_lags_stands_in_as_doubtful, 0, 2);
     tcase_add_loop_test(tests, defrag_that_meets_the_damage_keeps_the_copy_that_lags, 0, 6);
+    tcase_add_test(tests, a_copy_that_lags_and_has_lost_chunks_does_not_count);
+    tcase_add_test(tests, a_deleted_immortal_that_one_start_finds_gone_stays_gone);
     tcase_add_test(tests, bits_are_cleared_in_both_copies);
     tcase_add_loop_test(tests, second_copies_give_way_and_come_back, 0, 2 * MEDIA_COUNT);
 }

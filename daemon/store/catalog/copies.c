@@ -143,12 +143,13 @@ static bool lies_before(const struct catalog *catalog, const struct item *item, 
 
 bool copies_lag_is_whole(const struct catalog *catalog, const struct item *copy, uint32_t chunks)
 {
-    uint64_t sequence = first_sequence(catalog, index_find(&catalog->index, copy->identity));
+    const struct item *entry = index_find(&catalog->index, copy->identity);
+    uint64_t sequence = first_sequence(catalog, entry);
     for (uint32_t i = 0; i < chunks; i++)
         if (!lies_before(catalog, index_find(&catalog->copies, identity_of_chunk(copy->version, i)),
                          sequence))
             return false;
-    return lies_before(catalog, copy, sequence);
+    return copy->version < entry->version && lies_before(catalog, copy, sequence);
 }
 
 /* The old value is the better second copy, if the loss of a block cannot take both it and the new one. */
