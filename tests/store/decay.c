@@ -133,7 +133,7 @@ static bool passes_for_a_cut(const struct subject *subject, struct decay decay)
     if (store->log.unsettled && block != head)
         return extent->safe_end == 0 && core->blocks[block].state == BLOCK_MEMBER;
     if (store->log.unsettled)
-        return overlaps(decay, store->log.doubt.start - 1, location_of(core, head, extent->end)) ||
+        return overlaps(decay, store->log.doubt.start - 1, location_of(core, head + 1, 0)) ||
                store->log.doubt.proven_end == HEADER_SIZE;
 
     return is_like_a_tear(subject, decay) &&

@@ -71,7 +71,8 @@ static void forget_weakness_in(struct sim *sim, uint32_t block)
 static bool repeats_torn_program(const struct sim_block *block, const struct sim_operation *operation)
 {
     uint32_t start = block->torn.offset;
-    return operation->offset <= start && start + block->torn.size <= operation->offset + operation->size &&
+    return block->torn.size <= SIM_REPEATABLE_MAX && operation->offset <= start &&
+           start + block->torn.size <= operation->offset + operation->size &&
            memcmp(operation->data + (start - operation->offset), block->torn.data, block->torn.size) == 0;
 }
 
@@ -81,13 +82,13 @@ static void spoil(struct sim *sim, const struct sim_operation *operation)
     bool repeatable = operation->data && sim->flash.geometry.bit_writable;
     if (repeatable && operation->offset < block->next_offset)
         return;
-    if (!repeatable || operation->size > SIM_REPEATABLE_MAX) {
+    if (!repeatable) {
         block->spoilt = true;
         return;
     }
     block->torn.offset = operation->offset;
     block->torn.size = operation->size;
-    memcpy(block->torn.data, operation->data, operation->size);
+    memcpy(block->torn.data, operation->data, MIN(operation->size, SIM_REPEATABLE_MAX));
 }
 
 static void check_rules(const struct sim *sim, const struct sim_operation *operation)
@@ -294,6 +295,9 @@ static int operate(struct sim *sim, const struct sim_operation *operation)
     if (fault == FAULT_NONE &&
         (worn_out || (sim->glitch_odds > 0 && random_one_in(&sim->random, sim->glitch_odds))))
         fault = FAULT_ERROR + random_below(&sim->random, 3);
+    /* Nothing could notice if finishing a weak program failed in silence. */
+    if (fault == FAULT_SILENT && operation->data && block->torn.size > 0)
+        fault = FAULT_ERROR;
     static const int refusals[] = {[FAULT_REFUSED] = -EIO, [FAULT_LOCKED] = -EROFS, [FAULT_GONE] = -ENODEV};
     if (fault >= FAULT_IGNORED)
         return refusals[fault];

@@ -296,6 +296,18 @@ START_TEST(a_block_that_decays_again_after_a_purge_raises_the_alarm_again)
     rig_free(rig);
 }
 
+/* By chance, the page's first bytes pass for a broken record that ends its commit. */
+START_TEST(noise_in_the_padding_of_a_broken_record_puts_in_doubt)
+{
+    struct rig *rig = rig_new("nand:4Kx4,page=512");
+    rig_put_all(rig, 3, 0, RIG_VALUE_SIZE);
+    rig_close(rig);
+    random_fill(&rig->random, rig_find(rig, rig_value(2, 0, RIG_VALUE_SIZE), RIG_VALUE_SIZE), 200);
+    rig_open(rig);
+    ck_assert(store_may_have_lost(rig->store));
+    rig_free(rig);
+}
+
 /* Before a commit that a cut has torn, or ending in a byte that looks like a stray bit. */
 START_TEST(a_blank_hole_in_the_head_puts_in_doubt)
 {
@@ -438,6 +450,7 @@ void add_alarm_tests(TCase *tests)
     tcase_add_loop_test(tests, a_newest_block_of_noise_raises_the_alarm_even_if_it_begins_like_a_torn_header,
                         0, MEDIA_COUNT);
     tcase_add_test(tests, a_block_that_decays_again_after_a_purge_raises_the_alarm_again);
+    tcase_add_test(tests, noise_in_the_padding_of_a_broken_record_puts_in_doubt);
     tcase_add_loop_test(tests, a_blank_hole_in_the_head_puts_in_doubt, 0, 2);
     tcase_add_loop_test(tests, a_deleted_secret_never_comes_back_under_another_namespace, 0, 5);
     tcase_add_test(tests, a_namespace_that_loses_its_name_does_not_get_an_earlier_one);

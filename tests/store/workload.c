@@ -4,7 +4,7 @@
 
 #include "random.h"
 #include "sim.h"
-#include "store/codec/record.h"
+#include "store/state.h"
 
 struct transaction {
     struct workload *workload;
@@ -99,6 +99,12 @@ static bool same_value(const struct model_entry *one, const struct model_entry *
     return one->content == other->content || both_filled;
 }
 
+/* Only on flash whose erases begin with zeros, where a cut can raise the alarm. */
+static bool is_doubtful(const struct transaction *transaction, const struct model_entry *entry)
+{
+    return entry->exists && entry->version <= transaction->store->core.alarm.horizon;
+}
+
 static void remember(struct history *history, const struct model *model, uint32_t slot)
 {
     const struct model_entry *entry = &model->slots[slot];
@@ -118,7 +124,7 @@ static void put(struct transaction *transaction, uint32_t slot, struct model_ent
 {
     struct model *model = &transaction->model;
     const struct model_entry *old = &model->slots[slot];
-    bool changed = !same_shape(old, &entry) || !same_value(old, &entry);
+    bool changed = !same_shape(old, &entry) || !same_value(old, &entry) || is_doubtful(transaction, old);
     entry.version = changed && !transaction->in_place ? ++model->revision : old->version;
     expect_equal("the outcome's version", outcome->version, entry.version);
     expect_equal("the outcome's 'changed'", outcome->changed, changed);
@@ -162,7 +168,8 @@ static bool do_set(struct transaction *transaction, uint32_t slot, const struct 
     if (!expect_result("set", store_set(transaction->store, key, &write, &outcome), expected))
         return false;
     transaction->in_place = plain && transaction->workload->in_place && entry.type == KV_TYPE_BITS &&
-                            same_shape(old, &entry) && (entry.content & ~old->content) == 0;
+                            same_shape(old, &entry) && (entry.content & ~old->content) == 0 &&
+                            !is_doubtful(transaction, old);
     put(transaction, slot, entry, &outcome);
     return true;
 }

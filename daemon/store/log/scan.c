@@ -140,8 +140,13 @@ static enum scan_result pass_record(struct scan *scan, enum scan_result result)
 {
     scan->length = scan->record.length;
     scan->next = after_record(scan, scan->next);
-    if (result == SCAN_BROKEN)
-        scan->next = MIN(scan->next, scan->resume);
+    if (result == SCAN_RECORD)
+        return result;
+    /* Noise can pass for a broken record that is last, but not for its padding. */
+    uint32_t end = scan->offset + scan->length;
+    scan->next = MIN(scan->next, scan->resume);
+    if (!is_blank(scan, end, scan->next))
+        scan->next = end;
     return result;
 }
 

@@ -73,6 +73,14 @@ static bool is_half_zeroed(const struct core *core, const uint8_t *bytes)
            count_unlike_pattern(bytes + zeros, core->layout.block_size - zeros) == 0;
 }
 
+/* UBI gives zeros for a torn page. */
+static bool is_unreadable_setup(const struct core *core, const uint8_t *bytes)
+{
+    uint32_t page = core->flash->geometry.page_size;
+    return core->io.ecc_failed && is_half_zeroed(core, bytes) &&
+           io_is_blank(core, bytes + page, core->layout.block_size - page);
+}
+
 int foreign_check_blank(struct core *core, struct scan *scan)
 {
     uint32_t block_size = core->layout.block_size;
@@ -87,7 +95,8 @@ int foreign_check_blank(struct core *core, struct scan *scan)
         if (io_is_blank(core, bytes, block_size))
             continue;
         all_blank = false;
-        if (is_torn_setup(core, bytes) || (is_half_zeroed(core, bytes) && ++zeroed == 1)) {
+        if (is_torn_setup(core, bytes) || is_unreadable_setup(core, bytes) ||
+            (is_half_zeroed(core, bytes) && ++zeroed == 1)) {
             blocks_set_content(core, i, CONTENT_TORN);
             continue;
         }
