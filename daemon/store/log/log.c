@@ -164,9 +164,11 @@ static int program_buffer(struct log *log, uint32_t size)
 {
     if (size == 0)
         return 0;
+    bool whole = !log->touched && size <= LOG_SHORT_COMMIT;
     log->touched = true;
     for (uint32_t done = 0, part; done < size; done += part) {
-        part = MIN(size - done, log_program_end(log->core, log->start + done) - log->start - done);
+        part = whole ? size
+                     : MIN(size - done, log_program_end(log->core, log->start + done) - log->start - done);
         int result = io_program(log->core, members_head(log->members), log->start + done,
                                 log->core->buffer + done, part, NULL);
         if (result < 0)

@@ -85,6 +85,8 @@ uint32_t log_blocks_needed(const struct log *log, const uint16_t *lengths, size_
 /* Where a program that covers this offset ends at the latest. On NOR that is shortly before each sector's
  * end, so a sector of noise is more than any cut can leave. */
 uint32_t log_program_end(const struct core *core, uint32_t offset);
+/* A commit up to this size is one program wherever it lies: it, too, ends well within a sector's length. */
+#define LOG_SHORT_COMMIT 128U
 
 /* Begins a commit in a new block, although the head has room. */
 int log_open_block(struct log *log);

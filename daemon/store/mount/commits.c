@@ -39,7 +39,8 @@ void commits_read(struct scan *scan, struct commits *commits)
         flawed |= found != SCAN_RECORD || scan->corrected;
         commits->corrected |= scan->corrected;
         if (found != SCAN_RECORD) {
-            commits->torn_limit = commits->torn_limit ?: torn_limit(scan, found);
+            commits->torn_limit =
+                commits->torn_limit ?: MAX(torn_limit(scan, found), scan->offset + LOG_SHORT_COMMIT);
             commits->unbroken &= commits->end != 0;
             continue;
         }
