@@ -148,8 +148,11 @@ START_TEST(bits_that_were_cleared_do_not_come_back_unseen)
     write.value = "\x01\x01\x01\x01";
     ck_assert_int_eq(rig_set(rig, "boot/tries", write), 0);
     ck_assert_int_eq(store_seal(rig->store), 0);
+    if (_i)
+        rig_reboot(rig);
     rig_find(rig, write.value, 4)[-1] ^= TWO_BITS;
-    rig_reboot(rig);
+    if (!_i)
+        rig_reboot(rig);
     ck_assert(is_doubtful(rig, "boot/tries"));
     rig_free(rig);
 }
@@ -440,7 +443,7 @@ void add_alarm_tests(TCase *tests)
     tcase_add_test(tests, a_strict_namespace_gives_no_doubtful_answer);
     tcase_add_test(tests, damage_whose_key_is_known_puts_no_other_entry_in_doubt);
     tcase_add_test(tests, a_blank_end_of_a_block_puts_in_doubt_even_behind_a_damaged_value);
-    tcase_add_test(tests, bits_that_were_cleared_do_not_come_back_unseen);
+    tcase_add_loop_test(tests, bits_that_were_cleared_do_not_come_back_unseen, 0, 2);
     tcase_add_loop_test(tests, the_last_commit_is_corrected_only_once_it_is_proven, 0, 2 * MEDIA_COUNT);
     tcase_add_loop_test(tests, a_correction_is_counted_and_its_block_rewritten, 0, 4);
     tcase_add_test(tests, the_only_header_is_corrected_too);

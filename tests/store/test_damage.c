@@ -269,6 +269,8 @@ START_TEST(a_head_without_a_sound_manifest_falls_back_on_the_one_before)
     rig_reboot(rig);
     ck_assert(rig_has_all(rig, count, 0, SIZE));
     ck_assert_uint_eq(rig_statistics(rig).damaged_records, 1);
+    /* It may have retired a block, whose old entries are now back. */
+    ck_assert(store_may_have_lost(rig->store));
     rig_free(rig);
 }
 

@@ -15,6 +15,7 @@ struct replay {
     uint64_t version_limit;
     uint64_t reset_version;
     uint64_t version;        /* the highest so far */
+    bool lacks_manifest;     /* the last one so far is broken */
     struct record type_note; /* the last */
 };
 
@@ -159,6 +160,8 @@ static int replay_block(struct replay *replay, struct scan *scan)
             replay->fill += scan->length;
         if ((sound && record->kind != RECORD_MARK) || counts)
             replay->version = MAX(replay->version, record->version);
+        if (found != SCAN_RUBBLE && record->kind == RECORD_MANIFEST)
+            replay->lacks_manifest = !sound;
         if (found == SCAN_RUBBLE || (found == SCAN_BROKEN && !counts && !is_harmless(replay, scan)))
             note_lost_keys(replay);
         int result =
@@ -240,6 +243,9 @@ int replay_log(struct store *store, struct scan *head, struct scan *other, struc
         if (result < 0)
             return result;
     }
+    /* A block that it retired is back in the log, with entries whose tombstones may be gone. */
+    if (replay.lacks_manifest)
+        note_lost_keys(&replay);
     found->tail.revision = MAX(found->tail.revision, MAX(replay.version, store->core.alarm.horizon));
     apply_clears(&replay);
     catalog_finish_replay(&store->catalog);

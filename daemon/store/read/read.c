@@ -145,6 +145,10 @@ int read_record(struct store *store, struct item *item)
     struct item *copy = result != RECORD_SOUND ? copies_find(&store->catalog, item) : NULL;
     if (copy)
         result = read_one_copy(store, copy);
+    /* A cut, or a time without room for copies, may have kept it from losing bits with its entry. */
+    if (copy && item->type == KV_TYPE_BITS && store->core.codec.loose_bits &&
+        store->core.alarm.horizon < item->version)
+        alarm_raise(&store->core.alarm, item->version);
     store->fetched.location = result == RECORD_SOUND ? item->location : 0;
     return result;
 }
