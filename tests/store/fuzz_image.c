@@ -63,6 +63,9 @@ static void put_record(struct builder *builder, enum record_kind kind, uint32_t 
             record_type_size(record.type) ?: take(builder, 2) % (record_size_limit(record.type) + 1);
     } else if (kind == RECORD_CHUNK) {
         record.size = take(builder, 2) % (builder->codec.chunk_size + 1);
+        record.number += shape & 32 ? CHUNK_TYPE_NOTE + (shape & 14) : 0;
+    } else if (kind == RECORD_ALARM) {
+        record = record_alarm(record.version);
     } else if (kind == RECORD_MANIFEST) {
         record.size = take(builder, 1);
         record.data = read_bytes(&builder->input, record.size) ?: filler;
@@ -91,6 +94,8 @@ static void use(struct rig *rig)
     if (store_begin(rig->store) == 0)
         rig_finish(rig, store_clear(rig->store, "n", &count));
     rig_self_check(rig);
+    for (int step = 0; step < 8 && store_has_idle_work(rig->store); step++)
+        store_idle_step(rig->store);
     rig_delete(rig, "nn/n");
     rig_self_check(rig);
 
@@ -122,7 +127,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
         } else if (step % 16 >= 13) {
             put_header(&builder);
         } else {
-            put_record(&builder, step % 16 > RECORD_MARK ? RECORD_VALUE : step % 16, step >> 4);
+            put_record(&builder, step % 16 > RECORD_ALARM ? RECORD_VALUE : step % 16, step >> 4);
         }
     }
     sim_adopt_bytes(builder.sim);

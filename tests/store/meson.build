@@ -40,6 +40,8 @@ executable('store-bench', 'bench.c', dependencies: simulation_dep)
 store_exchange = executable('store-exchange', 'exchange.c', dependencies: simulation_dep)
 test('store format 1 still opens', store_exchange, suite: 'store',
   args: ['read-1.0', meson.current_source_dir() / 'released/format-1'])
+test('stores of 1.1 still open', store_exchange, suite: 'store',
+  args: ['read', meson.current_source_dir() / 'released/release-1.1'])
 
 if get_option('fuzzers')
   executable('fuzz-image', 'fuzz_image.c', dependencies: simulation_dep, link_args: '-fsanitize=fuzzer')
