@@ -1,13 +1,14 @@
 """The installed units under a real systemd and udev. The tests share one boot, and the last one ends it."""
 
 import json
+import random
 import re
 import subprocess
 
 import pytest
 
 from guest import NAND_CHIPS, Guest
-from harness import BUILD
+from harness import BUILD, KVCTL
 from machine import Machine
 
 # These are /dev/mtd1 to 4. nandsim adds /dev/mtd5 to 8, and UBI takes /dev/mtd7.
@@ -38,6 +39,15 @@ ExecStart=kvctl --area second set boot/late activated
 [Install]
 WantedBy=final.target
 """
+AWKWARD = ["", " a ", "it's", "'", '"', "\\", "a\\\nb", "\n", "a\r\nb", "#x", "a\n#b\n;c\nKV_D=e", "`id`",
+           "$HOME ${x} %h", "\\n\\t\\x41", "\x1b[2J\x7f\x01", "é€😀\ufeff", "x" * 131000]
+PRINTS_ENVIRONMENT = """
+[Service]
+Type=oneshot
+EnvironmentFile={0}/exported
+StandardOutput=file:{0}/received
+ExecStart=env -0
+"""
 
 
 @pytest.fixture(scope="module")
@@ -56,6 +66,7 @@ def machine():
         guest.run("cp -r root/. / && ln -sf /usr/local/lib/*-linux-gnu/libkvclient.so.1 /usr/lib/")
         machine.write("/etc/systemd/system/test-early.service", EARLY)
         machine.write("/etc/systemd/system/test-late.service", LATE)
+        machine.write("/etc/systemd/system/test-env.service", PRINTS_ENVIRONMENT.format(guest.shared))
         machine.write("/etc/kvd/nand.conf",
                       "[Store]\nDevice=mtd:NAND simulator partition 0\n[Namespace wifi]\nRead=@audio\n")
         machine.write("/etc/kvd/slow.conf", "[Store]\nDevice=/dev/mtd6\n")
@@ -152,6 +163,24 @@ def test_the_key_comes_as_a_credential(machine):
                 "kvd format --store mtd:secrets --key-file /etc/kvd/secrets.key && "
                 "kvctl --area secrets set k v")
     assert json.loads(machine.run("kvctl --area secrets --json stats"))["encrypted"]
+
+
+def test_a_service_gets_each_value_exactly(machine, kvd, client):
+    """From `kvctl export --format systemd`, by way of EnvironmentFile=."""
+    choose = random.Random(1)
+    values = AWKWARD + ["".join(choose.choices("a'\"\\$`#;= \t\r\n", k=6)) for _ in range(300)]
+    client.call("Commit", operations=[{"action": "set", "key": f"s/v{number}", "value": value}
+                                      for number, value in enumerate(values)])
+    client.set("s/bytes", b"\0\xff")
+    wanted = {"KV_S_BYTES": "00ff", **{f"KV_S_V{number}": value for number, value in enumerate(values)}}
+
+    shared = machine.guest.shared
+    with open(shared / "exported", "wb") as file:
+        subprocess.run([KVCTL, "--socket", kvd.socket, "export", "--format", "systemd"], stdout=file,
+                       check=True)
+    machine.run("systemctl start test-env.service")
+    received = (shared / "received").read_bytes().decode()
+    assert dict(pair.split("=", 1) for pair in received.split("\0") if pair.startswith("KV_")) == wanted
 
 
 def test_long_work_does_not_trip_the_watchdog_but_a_hang_does(machine):
