@@ -26,15 +26,20 @@ def test_a_chip_that_fails_every_write_loses_no_block_and_fails_a_reset(new_boar
     assert board.stats()["bad_blocks"] == 0
 
 
+def protect_upper_half(board, action):
+    """QEMU leaves writes enabled after a program, which fails the driver's check of the first try."""
+    command = f"flash_lock --{action} /dev/mtd0 {64 * KIB} 16"
+    board.run(f"{command} || {command}")
+
+
 def test_a_half_locked_partition_loses_no_block_and_keeps_no_secret_unnoticed(new_board):
-    """The chip's protection covers a range at its end."""
+    """The chip's protection covers a range at its end. QEMU 7.2 ignores programs there, but does erase."""
     board = new_board("spi-nor", start=CHIP_SIZE - 128 * KIB, size=128 * KIB).boot().serve()
     for _ in range(8):
         board.run(f"kvctl delete --if-exists secret && kvctl set secret {SECRET.decode()}")
         board.churn(80)
-    upper_half = f"/dev/mtd0 {64 * KIB} 16"
     assert board.run(f"tail -c {64 * KIB} /dev/mtd0 | grep -c {SECRET.decode()}") != "0"
-    board.run(f"flash_lock --lock {upper_half}")
+    protect_upper_half(board, "lock")
     board.churn(400)
     board.verify()
 
@@ -42,7 +47,8 @@ def test_a_half_locked_partition_loses_no_block_and_keeps_no_secret_unnoticed(ne
     left = board.attempt(f"grep -q {SECRET.decode()} /dev/mtd0")[0] == 0
     assert (status == 0 and not left) or (status != 0 and "protected" in output), (status, output, left)
     assert board.stats()["bad_blocks"] == 0
-    board.run(f"flash_lock --unlock {upper_half} && kvctl factory-reset --yes")
+    protect_upper_half(board, "unlock")
+    board.run("kvctl factory-reset --yes")
     assert board.stats()["bad_blocks"] == 0
     board.cut()
     assert SECRET not in board.partition_bytes()
