@@ -40,7 +40,10 @@ def test_a_half_locked_partition_loses_no_block_and_keeps_no_secret_unnoticed(ne
         board.churn(80)
     assert board.run(f"tail -c {64 * KIB} /dev/mtd0 | grep -c {SECRET.decode()}") != "0"
     protect_upper_half(board, "lock")
-    board.churn(400)
+    # Writes go on only while a free block lies in the other half.
+    status, output = board.attempt(f"churn write {board.steps + 1} {board.steps + 400}")
+    assert status == 0 or "write-protected" in output
+    board.steps = int(output.split()[-1])
     board.verify()
 
     status, output = board.attempt("kvctl factory-reset --yes")
