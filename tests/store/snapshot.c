@@ -21,8 +21,8 @@ static struct sighting sight(const struct store_entry *entry)
                             .immortal = entry->immortal,
                             .damaged = entry->damaged,
                             .doubtful = entry->doubtful};
-    strcpy(seen.ns, entry->key.ns);
-    strcpy(seen.name, entry->key.name ?: "");
+    snprintf(seen.ns, sizeof(seen.ns), "%s", entry->key.ns);
+    snprintf(seen.name, sizeof(seen.name), "%s", entry->key.name ?: "");
     /* One version of `bits` has many values. */
     const uint64_t fields[] = {seen.handle, seen.version,  entry->type,
                                entry->tag,  seen.immortal, entry->type == KV_TYPE_BITS ? 0 : seen.value_crc};

@@ -77,9 +77,9 @@ static int run_large_stores(const char *program, uint64_t seed)
     static const char *const phases[] = {NULL, "static wear levelling", "the collection of a long log",
                                          "a manifest whose lists overflow"};
     static const struct scenario scenarios[] = {
-        {"nor:4Kx12", .steps = 5000, .ballast = {8, 2000, 1}},
-        {"nand:4Kx12,page=512", .steps = 2000, .ballast = {8, 2000, 1}},
-        {"nor:4Kx64", .steps = 5000, .ballast = {400, 20, 12}},
+        {"nor:4Kx12", .steps = 5000, .ballast = {8, 2000, 1, false}},
+        {"nand:4Kx12,page=512", .steps = 2000, .ballast = {8, 2000, 1, false}},
+        {"nor:4Kx64", .steps = 5000, .ballast = {400, 20, 12, false}},
         {"nor:4Kx80", .steps = 400, .ballast = {64, 3300, 1, true}},
         {"nand:4Kx80,page=512", .steps = 300, .ballast = {64, 2900, 1, true}},
     };

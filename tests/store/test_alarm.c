@@ -274,7 +274,7 @@ START_TEST(a_newest_block_of_noise_raises_the_alarm_even_if_it_begins_like_a_tor
     rig_churn(rig, 4);
     uint8_t *head = sim_block_bytes(rig->sim, store_head(rig->store));
     random_fill(&(uint64_t){1}, head, 4096);
-    memcpy(head, HEADER_MAGIC, HEADER_MAGIC_SIZE);
+    memset(head, 0xFF, HEADER_MAGIC_SIZE);
     rig_reboot(rig);
     ck_assert(rig_statistics(rig).alarm && is_doubtful(rig, "churn/hot"));
     rig_free(rig);
