@@ -266,6 +266,23 @@ START_TEST(a_copy_that_lags_and_has_lost_chunks_does_not_count)
     rig_free(rig);
 }
 
+START_TEST(an_entry_that_becomes_a_loss_leaves_no_copy_of_a_chunk_behind)
+{
+    struct rig *rig = rig_new("nor:4Kx8");
+    struct catalog *catalog = &rig->store->catalog;
+    ck_assert_int_eq(set_immortal(rig, HOURS, KV_TYPE_BLOB, rig_value(0, 0, 700), 700), 0);
+    rig_idle(rig);
+    copies_drop(catalog, index_find(&catalog->copies, identity_of_chunk(1, 0)));
+    INDEX_FOR_EACH (&catalog->copies, copy)
+        if (copy->kind == RECORD_VALUE)
+            copies_drop(catalog, copy);
+    ck_assert_uint_gt(catalog->copy_bytes, 0);
+    *rig_find(rig, "hours", 5) ^= TWO_BITS;
+    ck_assert_int_eq(defrag_collect(rig->store, store_head(rig->store)), 0);
+    ck_assert_uint_eq(catalog->copy_bytes, 0);
+    rig_free(rig);
+}
+
 /* Its tombstone is lost, and the mortal that came next was cleared. */
 START_TEST(a_deleted_immortal_that_one_start_finds_gone_stays_gone)
 {
@@ -344,6 +361,7 @@ void add_immortal_tests(TCase *tests)
     tcase_add_loop_test(tests, defrag_that_meets_the_damage_keeps_the_copy_that_lags, 0, 6);
     tcase_add_test(tests, a_copy_that_lags_and_has_lost_chunks_does_not_count);
     tcase_add_test(tests, a_deleted_immortal_that_one_start_finds_gone_stays_gone);
+    tcase_add_test(tests, an_entry_that_becomes_a_loss_leaves_no_copy_of_a_chunk_behind);
     tcase_add_test(tests, bits_are_cleared_in_both_copies);
     tcase_add_loop_test(tests, second_copies_give_way_and_come_back, 0, 2 * MEDIA_COUNT);
 }

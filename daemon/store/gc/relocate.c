@@ -349,8 +349,8 @@ static void apply_move(struct store *store, const struct move *move)
     } else {
         if (move->effect == MOVE_DUPLICATE)
             copies_keep(catalog, item);
-        else if (move->kind == RECORD_LOSS)
-            copies_drop(catalog, copies_find(catalog, item));
+        else if (move->kind == RECORD_LOSS && item->immortal)
+            copies_drop_version(catalog, item->version);
         catalog_move(catalog, item, move->kind, move->location, move->length);
     }
 }
