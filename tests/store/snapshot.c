@@ -36,7 +36,8 @@ struct snapshot *snapshot_take(struct store *store)
 {
     struct store_statistics statistics;
     store_statistics(store, &statistics);
-    struct snapshot *snapshot = malloc(sizeof(*snapshot) + statistics.entries * sizeof(struct sighting));
+    struct snapshot *snapshot =
+        malloc(sizeof(*snapshot) + (size_t)statistics.entries * sizeof(struct sighting));
     if (!snapshot)
         sim_fail("out of memory");
     snapshot->count = 0;
