@@ -1,5 +1,7 @@
 #include "store/catalog/catalog.h"
 
+#include "store/core/alarm.h"
+
 int catalog_init(struct catalog *catalog, const struct members *members)
 {
     struct core *core = members->core;
@@ -301,12 +303,32 @@ void catalog_retire(struct catalog *catalog, uint32_t block)
     }
 }
 
+/* Damage can give a record another entry's version. Its removal would then take that entry's chunks along. */
+static void leave_one_owner(struct catalog *catalog, uint64_t version)
+{
+    struct item *owner = NULL;
+    INDEX_FOR_VERSION (&catalog->index, version, entry) {
+        if (!item_is_entry(entry))
+            continue;
+        struct item *rival = owner;
+        if (!owner || owner->damaged || owner->kind == RECORD_LOSS)
+            owner = entry;
+        if (rival) {
+            catalog_remove(catalog, owner == entry ? rival : entry);
+            alarm_raise(&catalog->core->alarm, version);
+        }
+    }
+}
+
 void catalog_finish_replay(struct catalog *catalog)
 {
     index_sort(&catalog->index);
+    uint64_t version = 0;
+    INDEX_FOR_EACH (&catalog->index, chunk)
+        if (chunk->kind == RECORD_CHUNK && chunk->version != version)
+            leave_one_owner(catalog, version = chunk->version);
     copies_finish_replay(catalog);
     catalog->replaying = false;
-    uint64_t version = 0;
     bool has_value = false;
     /* Within a version, the entry sorts before the chunks. */
     INDEX_FOR_EACH (&catalog->index, item) {
