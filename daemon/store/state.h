@@ -74,6 +74,7 @@ struct job {
         JOB_PURGE,
         JOB_FAILED
     } kind;
+    bool ends_reset;
     uint64_t outset;
     uint64_t dead_bytes; /* at the beginning */
     struct store_progress progress;

@@ -198,12 +198,9 @@ struct store_progress {
     uint64_t reclaimed_bytes;
 };
 
-/* About one erase. Returns 1 while there is more to do. A failure ends the job. */
+/* About one erase. Returns 1 while there is more to do. A failure ends the job; a reset's says that
+ * the entries are deleted all the same. */
 int store_job_step(struct store *store, struct store_progress *progress);
-
-/* The same in one go. */
-int store_factory_reset(struct store *store, uint64_t *deleted);
-int store_defrag(struct store *store, bool purge, uint64_t *reclaimed_bytes);
 
 /* How many seconds after the last write store_seal() is due, or 0 if it is not. */
 uint32_t store_seal_delay(const struct store *store);

@@ -5,6 +5,7 @@
 #include "store/log/free_blocks.h"
 #include "store/log/scan.h"
 #include "store/state.h"
+#include "whole_jobs.h"
 
 #define PROBE_NAMESPACE "probe"
 #define CUT_ODDS 3
@@ -329,7 +330,7 @@ static void write_probe(struct trial *trial)
 
 static void defrag(struct trial *trial, bool purge)
 {
-    if (store_defrag(trial->rig->store, purge, &(uint64_t){0}) < 0)
+    if (whole_defrag(trial->rig->store, purge, &(uint64_t){0}) < 0)
         fail_trial(trial, trial->rig, store_error(trial->rig->store)->why.text, NULL);
 }
 

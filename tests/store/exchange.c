@@ -7,6 +7,7 @@
 #include <zlib.h>
 
 #include "store/state.h"
+#include "whole_jobs.h"
 #include "world.h"
 
 enum finish {
@@ -145,7 +146,7 @@ static void write_image(const char *directory, size_t kind, uint64_t seed)
     if (world->sim->before) {
         uint64_t reclaimed;
         world_restart(world, false);
-        store_defrag(world->store, true, &reclaimed);
+        whole_defrag(world->store, true, &reclaimed);
     }
     struct rig *rig = rig_around(sim ?: sim_copy(world->sim));
     if (images[kind].finish >= FINISH_SECOND_COPIES)
@@ -215,7 +216,7 @@ static void read_image(const char *directory, size_t kind, bool of_1_0)
         check_second_copies(rig);
     if (images[kind].finish >= FINISH_SECOND_COPIES && rig_statistics(rig).single_copy_immortals > 0)
         sim_fail("an immortal's second copy is not found");
-    require(rig, store_defrag(rig->store, images[kind].finish != FINISH_ALARM, &(uint64_t){0}));
+    require(rig, whole_defrag(rig->store, images[kind].finish != FINISH_ALARM, &(uint64_t){0}));
     compare(rig, path);
     rig_close(rig);
     rig_open(rig);

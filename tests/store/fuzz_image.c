@@ -3,6 +3,7 @@
 #include "rig.h"
 #include "store/codec/header.h"
 #include "store/codec/record.h"
+#include "whole_jobs.h"
 
 #define BLOCK_SIZE 4096U
 #define BLOCKS 4U
@@ -102,7 +103,7 @@ static void use(struct rig *rig)
     /* Whatever it was, a store that acknowledges a write must keep it. */
     if (rig_set_text(rig, "fuzz/key", "value") < 0)
         return;
-    store_defrag(rig->store, true, &count);
+    whole_defrag(rig->store, true, &count);
     rig_self_check(rig);
     rig_reboot(rig);
     rig_self_check(rig);

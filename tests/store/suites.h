@@ -3,6 +3,7 @@
 
 #include "rig.h"
 #include "store/codec/bytes.h"
+#include "whole_jobs.h"
 
 #include <check.h>
 

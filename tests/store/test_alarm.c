@@ -14,7 +14,7 @@ static bool only_bench_is_strict(void *context, const char *ns)
 
 static void purge(struct rig *rig)
 {
-    ck_assert_int_eq(store_defrag(rig->store, true, &(uint64_t){0}), 0);
+    ck_assert_int_eq(whole_defrag(rig->store, true, &(uint64_t){0}), 0);
 }
 
 static uint8_t *end_of_log(const struct rig *rig)
@@ -53,7 +53,7 @@ START_TEST(the_alarm_lasts_until_a_purge_or_a_reset)
     for (uint32_t round = 0; round < 20; round++) {
         rig_churn(rig, 2);
         if (round % 4 == 3)
-            ck_assert_int_eq(store_defrag(rig->store, false, &(uint64_t){0}), 0);
+            ck_assert_int_eq(whole_defrag(rig->store, false, &(uint64_t){0}), 0);
         if (round % 2)
             rig_close(rig);
         rig_reboot(rig);
@@ -62,7 +62,7 @@ START_TEST(the_alarm_lasts_until_a_purge_or_a_reset)
         ck_assert_int_eq(check_flash(rig, false, &report), 1);
     }
     if (_i % 2)
-        ck_assert_int_eq(store_factory_reset(rig->store, &(uint64_t){0}), 0);
+        ck_assert_int_eq(whole_reset(rig->store, &(uint64_t){0}), 0);
     else
         purge(rig);
     for (int start = 0; start < 2; start++) {
@@ -256,7 +256,7 @@ START_TEST(a_value_of_ff_bytes_does_not_hide_the_rest_of_the_log)
     ck_assert_int_eq(rig_set_text(rig, "a/first", "x"), 0);
     if (_i < 2) {
         rig_reboot(rig);
-        ck_assert_int_eq(store_defrag(rig->store, true, &(uint64_t){0}), 0);
+        ck_assert_int_eq(whole_defrag(rig->store, true, &(uint64_t){0}), 0);
     }
     uint8_t *start = _i < 2 ? sim_block_bytes(rig->sim, store_head(rig->store)) : end_of_log(rig);
     ck_assert_int_eq(rig_set(rig, "a/table", rig_write(KV_TYPE_BLOB, erased, sizeof(erased))), 0);

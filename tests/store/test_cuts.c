@@ -159,7 +159,7 @@ START_TEST(fault_05_first_write_import_reset_and_format_are_whole_or_absent)
     ck_assert_int_eq(put_batch(rig, &expected), 0);
     ck_assert_int_eq(rig_set(rig, "factory/serial", serial), 0);
     expected.generation = 1;
-    ck_assert_int_eq(store_factory_reset(rig->store, &deleted), 0);
+    ck_assert_int_eq(whole_reset(rig->store, &deleted), 0);
     ck_assert_uint_eq(deleted, expected.count);
     ck_assert_int_eq(put_batch(rig, &expected), 0);
 
@@ -242,7 +242,7 @@ START_TEST(fault_14_three_hundred_cuts_in_a_row_inside_recovery)
         rig->sim->before = cut_once;
         rig->sim->context = &cut;
         uint64_t reclaimed;
-        ck_assert_int_eq(store_defrag(rig->store, false, &reclaimed), 0);
+        ck_assert_int_eq(whole_defrag(rig->store, false, &reclaimed), 0);
         ck_assert_ptr_nonnull(cut.after);
         rig_free(rig);
         rig = cut.after;

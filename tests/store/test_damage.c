@@ -9,7 +9,7 @@
 static void purge(struct rig *rig)
 {
     uint64_t reclaimed;
-    ck_assert_int_eq(store_defrag(rig->store, true, &reclaimed), 0);
+    ck_assert_int_eq(whole_defrag(rig->store, true, &reclaimed), 0);
 }
 
 /* Two generations of every entry, in several blocks; closed. */
@@ -111,7 +111,7 @@ START_TEST(fault_12_any_wrong_byte_costs_one_entry_at_most_and_defrag_goes_on)
         if (wrong > 1 || (wrong == 1 && rig_statistics(rig).damaged_records == 0))
             ck_abort_msg("a wrong byte at %u cost %u entries", address, wrong);
         uint64_t reclaimed;
-        if (store_defrag(rig->store, true, &reclaimed) < 0)
+        if (whole_defrag(rig->store, true, &reclaimed) < 0)
             ck_abort_msg("a wrong byte at %u stopped defrag", address);
         rig_reboot(rig);
         uint32_t stale_after;
@@ -338,7 +338,7 @@ START_TEST(flash_that_cannot_be_read_is_not_given_up_for_lost)
     rig_open(rig);
     rig->sim->blocks[block].read_result = -EIO;
     ck_assert_int_eq(rig_get(rig, rig_numbered(0), &entry), -EIO);
-    ck_assert_int_eq(store_defrag(rig->store, true, &reclaimed), -EIO);
+    ck_assert_int_eq(whole_defrag(rig->store, true, &reclaimed), -EIO);
     rig_reboot(rig);
     ck_assert_int_eq(rig_put(rig, 0, 2, SIZE), -EROFS);
     rig->sim->blocks[block].read_result = 0;

@@ -217,7 +217,7 @@ START_TEST(fault_15_a_deleted_key_stays_deleted)
     struct rig *rig = rig_new(medium(_i, 12));
     rig_put_all(rig, 150, 0, 32);
     uint64_t reclaimed;
-    ck_assert_int_eq(store_defrag(rig->store, false, &reclaimed), 0);
+    ck_assert_int_eq(whole_defrag(rig->store, false, &reclaimed), 0);
     ck_assert_int_eq(rig_delete(rig, rig_numbered(7)), 0);
     for (int round = 0; round < 300; round++) {
         rig_churn(rig, 1 + round % 3);

@@ -59,7 +59,7 @@ START_TEST(a_block_that_a_weak_commit_retired_is_not_erased_even_as_a_last_resor
         rig_churn(rig, 1);
     rig->sim->before = cut_then_fail_the_free_blocks;
     rig->sim->context = &cut;
-    ck_assert_int_eq(store_defrag(rig->store, true, &reclaimed), 0);
+    ck_assert_int_eq(whole_defrag(rig->store, true, &reclaimed), 0);
     ck_assert_uint_gt(cut.pinned, 0);
     rig_free(rig);
 }

@@ -68,16 +68,16 @@ START_TEST(partly_protected_nor_is_not_retired_and_fails_a_reset)
     uint32_t block = block_of_bytes(rig, rig_find(rig, SECRET, strlen(SECRET)));
     protect(rig, block, FAULT_IGNORED + _i / 2);
     rig_churn(rig, 20);
-    ck_assert_int_eq(store_factory_reset(rig->store, &(uint64_t){0}), -EIO);
+    ck_assert_int_eq(whole_reset(rig->store, &(uint64_t){0}), -EIO);
     ck_assert_ptr_nonnull(strstr(store_error(rig->store)->why.text, "write-protected"));
     /* The block may be dead instead, which must not stop the store. */
     rig_put_all(rig, 3, 0, SIZE);
     rig_reboot(rig);
     ck_assert_uint_eq(rig_statistics(rig).bad_blocks, 0);
-    ck_assert_int_eq(store_factory_reset(rig->store, &(uint64_t){0}), -EIO);
+    ck_assert_int_eq(whole_reset(rig->store, &(uint64_t){0}), -EIO);
 
     protect(rig, block, FAULT_NONE);
-    ck_assert_int_eq(store_factory_reset(rig->store, &(uint64_t){0}), 0);
+    ck_assert_int_eq(whole_reset(rig->store, &(uint64_t){0}), 0);
     ck_assert_ptr_null(rig_find(rig, SECRET, strlen(SECRET)));
     rig_free(rig);
 }
@@ -115,9 +115,9 @@ START_TEST(a_reset_fails_while_a_retired_block_keeps_its_records)
 {
     struct rig *rig = rig_new("nor:4Kx8");
     uint32_t block = retire_with_secret(rig);
-    ck_assert_int_eq(store_factory_reset(rig->store, &(uint64_t){0}), -EIO);
+    ck_assert_int_eq(whole_reset(rig->store, &(uint64_t){0}), -EIO);
     rig->sim->blocks[block].erase_fault = FAULT_NONE;
-    ck_assert_int_eq(store_factory_reset(rig->store, &(uint64_t){0}), 0);
+    ck_assert_int_eq(whole_reset(rig->store, &(uint64_t){0}), 0);
     ck_assert_ptr_null(rig_find(rig, SECRET, strlen(SECRET)));
     rig_free(rig);
 }

@@ -158,7 +158,7 @@ START_TEST(a_reset_ends_however_full_of_immortal_entries_the_head_is)
             if (rig_set(rig, rig_numbered(kept), write) < 0)
                 break;
         }
-        ck_assert_int_eq(store_factory_reset(rig->store, &deleted), 0);
+        ck_assert_int_eq(whole_reset(rig->store, &deleted), 0);
         ck_assert_ptr_null(rig_find(rig, "SECRET", 6));
         rig_reboot(rig);
         ck_assert(!log_is_resetting(&rig->store->log) && rig_has_all(rig, kept, 0, 70));

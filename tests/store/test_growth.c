@@ -67,7 +67,7 @@ START_TEST(nothing_is_touched_beyond_a_store_with_firmware_beside_it)
     rig_churn(rig, 3 * BLOCKS);
     rig_reboot(rig);
     ck_assert(rig_has_all(rig, KEYS, 1, SIZE));
-    ck_assert_int_eq(store_factory_reset(rig->store, &(uint64_t){0}), 0);
+    ck_assert_int_eq(whole_reset(rig->store, &(uint64_t){0}), 0);
     rig_fill(rig, 0, SIZE);
     ck_assert_uint_eq(rig_statistics(rig).blocks, OLD_BLOCKS);
     ck_assert_uint_eq(rig_statistics(rig).damaged_records, 0);

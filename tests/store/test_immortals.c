@@ -91,7 +91,7 @@ START_TEST(defrag_keeps_the_copies_apart)
     for (uint32_t round = 1; round <= 40; round++) {
         rig_churn(rig, 1);
         if (round % 5 == 0)
-            ck_assert_int_eq(store_defrag(rig->store, round % 10 == 0, &(uint64_t){0}), 0);
+            ck_assert_int_eq(whole_defrag(rig->store, round % 10 == 0, &(uint64_t){0}), 0);
         if (round % 7 == 0)
             rig_reboot(rig);
         ck_assert_uint_eq(worst_version(rig, SERIAL), 1);
@@ -114,7 +114,7 @@ START_TEST(a_cut_in_defrag_leaves_both_copies)
     rig_idle(rig);
     rig_put_all(rig, 10, 1, RIG_VALUE_SIZE);
     rig_start_cutting(rig, serial_outlives_any_block, NULL);
-    ck_assert_int_eq(store_defrag(rig->store, true, &(uint64_t){0}), 0);
+    ck_assert_int_eq(whole_defrag(rig->store, true, &(uint64_t){0}), 0);
     ck_assert_uint_gt(rig_stop_cutting(rig), 20);
     rig_free(rig);
 }
@@ -192,7 +192,7 @@ START_TEST(a_copy_that_lags_catches_up_after_a_day_a_defrag_or_a_new_head)
         ck_assert_int_eq(store_seal(rig->store), 0);
         ck_assert_uint_eq(store_seal_delay(rig->store), 0);
     } else if (_i == 1) {
-        ck_assert_int_eq(store_defrag(rig->store, false, &(uint64_t){0}), 0);
+        ck_assert_int_eq(whole_defrag(rig->store, false, &(uint64_t){0}), 0);
     } else {
         rig_churn(rig, 1);
         rig_put_all(rig, 1, 0, RIG_VALUE_SIZE);
@@ -239,7 +239,7 @@ START_TEST(defrag_that_meets_the_damage_keeps_the_copy_that_lags)
     }
     *rig_find(rig, rig_value(0, 5, size), 32) ^= TWO_BITS;
     if (_i < 4)
-        ck_assert_int_eq(store_defrag(rig->store, _i < 2, &(uint64_t){0}), 0);
+        ck_assert_int_eq(whole_defrag(rig->store, _i < 2, &(uint64_t){0}), 0);
     else
         rig_churn(rig, 16);
     rig_reboot(rig);

@@ -76,7 +76,7 @@ START_TEST(a_reset_that_runs_out_of_memory_says_whether_it_has_deleted)
             ck_assert_int_eq(store_append(rig->store, "id", &immortal, &(struct store_outcome){0}), 0);
         ck_assert_int_eq(rig_finish(rig, rig_stage(rig, 0, 0, 10)), 0);
         allocations_left = failures;
-        int result = store_factory_reset(rig->store, &deleted);
+        int result = whole_reset(rig->store, &deleted);
         unused = allocations_left;
         allocations_left = -1;
         bool admitted = result == -EIO && strstr(store_error(rig->store)->why.text, "entries are deleted");

@@ -123,8 +123,8 @@ START_TEST(a_store_can_be_read_but_not_written)
     rig_open(rig);
     ck_assert(rig_has_all(rig, KEYS, 1, SIZE));
     ck_assert_int_eq(rig_put(rig, 0, 2, SIZE), -EROFS);
-    ck_assert_int_eq(store_defrag(rig->store, false, &count), -EROFS);
-    ck_assert_int_eq(store_factory_reset(rig->store, &count), -EROFS);
+    ck_assert_int_eq(whole_defrag(rig->store, false, &count), -EROFS);
+    ck_assert_int_eq(whole_reset(rig->store, &count), -EROFS);
     ck_assert_ptr_nonnull(rig_statistics(rig).read_only);
     rig_free(rig);
 }

@@ -29,7 +29,7 @@ START_TEST(a_purge_leaves_no_deleted_or_overwritten_byte)
     uint64_t reclaimed;
     ck_assert_int_eq(rig_delete(rig, "SECRET space/SECRET name"), 0);
     ck_assert(flash_holds(rig, "SECRET"));
-    ck_assert_int_eq(store_defrag(rig->store, true, &reclaimed), 0);
+    ck_assert_int_eq(whole_defrag(rig->store, true, &reclaimed), 0);
     ck_assert(!flash_holds(rig, "SECRET"));
     rig_reboot(rig);
     ck_assert(rig_has_text(rig, "factory/serial", "A1001") && rig_has_all(rig, 5, 0, 100));
@@ -43,7 +43,7 @@ START_TEST(a_purge_finds_bytes_in_a_block_that_looks_blank)
     rig_put_all(rig, 1, 0, 10);
     memcpy(sim_block_bytes(rig->sim, 5) + 3000, "SECRET", 6);
     rig_reboot(rig);
-    ck_assert_int_eq(store_defrag(rig->store, true, &reclaimed), 0);
+    ck_assert_int_eq(whole_defrag(rig->store, true, &reclaimed), 0);
     ck_assert(!flash_holds(rig, "SECRET"));
     rig_free(rig);
 }
@@ -65,7 +65,7 @@ START_TEST(a_reset_erases_the_mortal_bytes_even_after_a_cut)
     uint32_t resets_found = 0;
     uint64_t deleted;
     rig_start_cutting(rig, verify_reset_is_finished_unasked, &resets_found);
-    ck_assert_int_eq(store_factory_reset(rig->store, &deleted), 0);
+    ck_assert_int_eq(whole_reset(rig->store, &deleted), 0);
     rig_stop_cutting(rig);
     ck_assert(resets_found > 20 && !flash_holds(rig, "SECRET"));
     rig_reboot(rig);
@@ -191,7 +191,7 @@ START_TEST(a_reset_goes_on_once_protection_is_lifted)
     while (rig->store->core.blocks[locked].state != BLOCK_FREE)
         locked++;
     rig->sim->blocks[locked].erase_fault = rig->sim->blocks[locked].program_fault = FAULT_IGNORED;
-    ck_assert_int_eq(store_factory_reset(rig->store, &deleted), -EIO);
+    ck_assert_int_eq(whole_reset(rig->store, &deleted), -EIO);
     rig->sim->blocks[locked].erase_fault = rig->sim->blocks[locked].program_fault = FAULT_NONE;
     ck_assert_msg(rig_set_text(rig, "a/b", "c") == 0, "%s", store_error(rig->store)->why.text);
     rig_free(rig);
@@ -204,10 +204,10 @@ START_TEST(a_purge_that_erased_nothing_does_not_succeed)
     ck_assert_int_eq(rig_set_text(rig, "a/keep", "x"), 0);
     ck_assert_int_eq(rig_set_text(rig, "a/key", "top secret"), 0);
     ck_assert_int_eq(rig_delete(rig, "a/key"), 0);
-    ck_assert_int_eq(store_defrag(rig->store, false, &reclaimed), 0);
+    ck_assert_int_eq(whole_defrag(rig->store, false, &reclaimed), 0);
     for (uint32_t i = 0; i < 8; i++)
         rig->sim->blocks[i].erase_fault = rig->sim->blocks[i].program_fault = FAULT_REFUSED;
-    int result = store_defrag(rig->store, true, &reclaimed);
+    int result = whole_defrag(rig->store, true, &reclaimed);
     ck_assert_msg(result < 0 || !rig_find(rig, "top secret", 10), "success, and the secret is there");
     rig_free(rig);
 }

@@ -40,7 +40,7 @@ START_TEST(a_full_store_takes_a_clear_and_a_reset)
     ck_assert_uint_eq(deleted, count);
     rig_reboot(rig);
     ck_assert_uint_eq(fill_to_the_last_byte(rig), count);
-    ck_assert_int_eq(store_factory_reset(rig->store, &deleted), 0);
+    ck_assert_int_eq(whole_reset(rig->store, &deleted), 0);
     ck_assert_uint_eq(deleted, count);
     rig_free(rig);
 }
@@ -144,7 +144,7 @@ START_TEST(filling_a_large_store_across_many_starts_keeps_the_manifest_short)
     for (uint32_t i = 0; i < 400; i++)
         ck_assert_int_eq(rig_put(rig, i * 37 % count, 1, 250), 0);
     uint64_t reclaimed;
-    ck_assert_int_eq(store_defrag(rig->store, false, &reclaimed), 0);
+    ck_assert_int_eq(whole_defrag(rig->store, false, &reclaimed), 0);
     rig_reboot(rig);
     ck_assert_uint_eq(rig_statistics(rig).entries, count);
     rig_free(rig);
@@ -156,7 +156,7 @@ START_TEST(defrag_reclaims_and_keeps_versions)
     for (uint32_t generation = 0; generation < 3; generation++)
         rig_put_all(rig, 20, generation, 100);
     uint64_t reclaimed;
-    ck_assert_int_eq(store_defrag(rig->store, false, &reclaimed), 0);
+    ck_assert_int_eq(whole_defrag(rig->store, false, &reclaimed), 0);
     ck_assert_uint_gt(reclaimed, 500);
     struct store_entry entry = {0};
     for (uint64_t version = 41; version <= 60; version++) {

@@ -185,7 +185,7 @@ START_TEST(a_protected_range_is_worked_round_but_stops_a_purge)
     for (uint32_t i = 0; i < 3; i++)
         rig->sim->blocks[i].program_fault = rig->sim->blocks[i].erase_fault = FAULT_IGNORED;
     rig_churn(rig, 20);
-    ck_assert_int_eq(store_defrag(rig->store, true, &reclaimed), -EIO);
+    ck_assert_int_eq(whole_defrag(rig->store, true, &reclaimed), -EIO);
     rig_reboot(rig);
     ck_assert(rig_has_all(rig, 10, 0, SIZE));
     ck_assert_uint_eq(rig_statistics(rig).bad_blocks, 0);
@@ -235,7 +235,7 @@ START_TEST(erase_counts_survive_cuts_purges_and_a_format)
     rig_churn(rig, 200);
     rig_start_cutting(rig, verify_erase_counts, NULL);
     rig_churn(rig, 1);
-    ck_assert_int_eq(store_defrag(rig->store, true, &reclaimed), 0);
+    ck_assert_int_eq(whole_defrag(rig->store, true, &reclaimed), 0);
     rig_stop_cutting(rig);
     rig_close(rig);
     rig->options.identity++;

@@ -6,6 +6,7 @@
 #include "random.h"
 #include "store/core/io.h"
 #include "store/state.h"
+#include "whole_jobs.h"
 
 #define IDLE_STEPS_MAX 1000
 /* So that no one run takes most of a sweep; fewer on large flash. */
@@ -275,7 +276,7 @@ static void reset_step(struct world *world)
     uint64_t expected = workload_model_reset(&world->model);
     uint64_t deleted;
     allow(world, &world->model);
-    int result = store_factory_reset(world->store, &deleted);
+    int result = whole_reset(world->store, &deleted);
     if (result == 0 && deleted != expected)
         sim_fail("a reset deleted the wrong number of entries");
     if (result == 0)
@@ -293,7 +294,7 @@ static void background_step(struct world *world, uint32_t choice)
 {
     uint64_t reclaimed;
     int result =
-        choice < 2 ? store_defrag(world->store, choice, &reclaimed) : store_patrol_step(world->store);
+        choice < 2 ? whole_defrag(world->store, choice, &reclaimed) : store_patrol_step(world->store);
     for (int steps = 0; result == 0 && store_has_idle_work(world->store); steps++) {
         if (steps == IDLE_STEPS_MAX)
             sim_fail("idle work does not end");

@@ -32,28 +32,16 @@ static void write_result(struct kvwire_buffer *out, const struct job *job,
     kvwire_json_end_object(out);
 }
 
-static void write_failure(struct kvwire_buffer *out, const struct job *job, const struct store *store,
-                          int error)
-{
-    struct failure why;
-    struct refusal refusal = refusal_from_store(store, error, NULL);
-    /* Any other error would claim that nothing was changed. */
-    if (job->kind == JOB_RESET) {
-        fail(&why, 0, "the entries are deleted, but not all of their bytes are erased: %s",
-             store_error(store)->why.text);
-        refusal = (struct refusal){KVWIRE_FLASH_FAILURE, .reason = why.text};
-    }
-    refusal_write(out, &refusal);
-}
-
 static void tell_caller(struct job *job, const struct store *store, int result,
                         const struct store_progress *progress)
 {
     struct kvwire_buffer reply = {0};
-    if (result < 0)
-        write_failure(&reply, job, store, result);
-    else
+    if (result < 0) {
+        struct refusal refusal = refusal_from_store(store, result, NULL);
+        refusal_write(&reply, &refusal);
+    } else {
         write_result(&reply, job, progress, result > 0);
+    }
     kvwire_buffer_append_char(&reply, '\0');
     connection_reply(job->caller, &reply);
     kvwire_buffer_free(&reply);

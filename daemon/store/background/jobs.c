@@ -21,8 +21,10 @@ static void begin(struct store *store, bool purge)
 {
     /* Two steps empty a block, and a purge then looks at every block. */
     uint64_t total = 2 * (uint64_t)store->members.count + (purge ? store->core.layout.block_count : 0) + 1;
-    store->job = (struct job){
-        .kind = purge ? JOB_PURGE : JOB_DEFRAG, .dead_bytes = dead_bytes(store), .progress.total = total};
+    store->job = (struct job){.kind = purge ? JOB_PURGE : JOB_DEFRAG,
+                              .ends_reset = log_is_resetting(&store->log),
+                              .dead_bytes = dead_bytes(store),
+                              .progress.total = total};
     if (purge) {
         blocks_forget_protection(&store->core);
         purge_begin(store);
@@ -85,21 +87,9 @@ int store_job_step(struct store *store, struct store_progress *progress)
         purge_give_up(store);
     }
     *progress = job->progress;
-    return result;
-}
-
-int jobs_finish(struct store *store, struct store_progress *progress)
-{
-    int result;
-    while ((result = store_job_step(store, progress)) > 0)
-        continue;
-    return result;
-}
-
-int store_defrag(struct store *store, bool purge, uint64_t *reclaimed_bytes)
-{
-    struct store_progress progress = {0};
-    int result = store_defrag_begin(store, purge) ?: jobs_finish(store, &progress);
-    *reclaimed_bytes = progress.reclaimed_bytes;
-    return result;
+    /* Any other error would claim that nothing was changed. */
+    return result < 0 && job->ends_reset
+               ? core_fail_after_effect(&store->core,
+                                        "the entries are deleted, but not all of their bytes are erased")
+               : result;
 }

@@ -5,5 +5,3 @@
 
 /* For a factory reset whose record is on flash. */
 void jobs_begin_purge(struct store *store);
-/* Takes all the steps that are left. */
-int jobs_finish(struct store *store, struct store_progress *progress);

@@ -17,12 +17,3 @@ int store_reset_begin(struct store *store, uint64_t *deleted)
         jobs_begin_purge(store);
     return result;
 }
-
-int store_factory_reset(struct store *store, uint64_t *deleted)
-{
-    int result = store_reset_begin(store, deleted);
-    if (result == 0 && jobs_finish(store, &(struct store_progress){0}) < 0)
-        return core_fail_after_effect(&store->core,
-                                      "the entries are deleted, but their bytes are not erased yet");
-    return result;
-}
