@@ -129,7 +129,7 @@ static bool passes_for_a_cut(const struct subject *subject, struct decay decay)
     const struct extent *extent = &store->members.extents[head];
     /* A flaw can make an unconfirmed rewrite stand, with what an earlier start made of the last commit. */
     bool has_newer = core->totals.next_sequence > head_sequence(store) + 1;
-    if (has_newer && (block == head || core->blocks[block].sequence > head_sequence(store)))
+    if (has_newer && store->log.unsettled)
         return true;
     if (store->log.unsettled && block != head)
         return extent->safe_end == 0 && core->blocks[block].state == BLOCK_MEMBER;

@@ -510,9 +510,8 @@ class Replay:
         copy = self.copies.get(record.hash)
         if not copy or copy.version > record.version or self.value_of(record) is not None:
             return record
-        first = min([record.sequence, *(each[-1].sequence for each in self.chunks_of(record) if each)])
-        parts = [[copy], *self.chunks_of(copy)]
-        return copy if all(any(lies_before(part, first) for part in each) for each in parts) else record
+        is_whole = all(any(chunk.settled for chunk in each) for each in self.chunks_of(copy))
+        return copy if is_whole else record
 
     def entries(self):
         entries = []

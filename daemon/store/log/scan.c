@@ -5,6 +5,7 @@
 #include "store/core/io.h"
 
 #define LOAD_STEP 2048U
+#define NAND_STRETCH_MIN 5120U
 #define SAMPLE_SIZE 8U
 /* One record alone proves a sequence only if that is close to the newest. */
 #define SEQUENCE_NEARBY 64
@@ -96,6 +97,9 @@ static bool is_at_end(struct scan *scan, uint32_t offset)
     /* A lost page or sector, and then a value that is all FF. */
     uint32_t stretch =
         MAX(SECTOR_SIZE, scan->core->flash->geometry.page_size) + scan->core->layout.record_max;
+    /* Or a torn program of which only the end shows. */
+    if (scan->core->flash->geometry.nand)
+        stretch = round_up(MAX(stretch, NAND_STRETCH_MIN), scan->core->layout.unit);
     if (!is_blank(scan, offset, MIN(scan->limit, offset + stretch)))
         return false;
     return (scan->stop_early && seems_blank_beyond(scan, offset + stretch)) ||
