@@ -8,8 +8,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from rig import (KEY, Rig, Server, ahead_of_others, cpu_seconds_of_children, in_turns, open_rig, run,
-                 seconds_for)
+from rig import KEY, Rig, Server, ahead_of_others, cpu_seconds_for, in_turns, open_rig, run
 
 IDLE_SECONDS = 20
 REST_SECONDS = 8  # for the work that kvd leaves to idle time
@@ -38,17 +37,17 @@ def latency(build: Path) -> dict[str, Any]:
                  "bare socket round trip": ("echo", home), "SQLite, in process": ("sqlite", home),
                  "kvd, with `kv_cache_enable()`": ("kvd-cached", kvd.address),
                  "LMDB, in process": ("lmdb", home)}
-        programs: dict[str, list[object]] = {
-            "kvctl get": [rig.kvctl, "--socket", kvd.address, "get", f"bench/{KEY}"],
-            "sqlite3": ["sqlite3", home / "kv.sqlite", f"SELECT value FROM kv WHERE key = '{KEY}'"],
-            "fw_printenv": ["fw_printenv", "-c", home / "env.config", KEY],
-            "cat": ["cat", home / KEY],
+        programs: dict[str, Callable[[], float]] = {
+            "kvctl get": partial(rig.kvctl_cpu_seconds, kvd, "get", f"bench/{KEY}"),
+            "sqlite3": partial(cpu_seconds_for, "sqlite3", home / "kv.sqlite",
+                               f"SELECT value FROM kv WHERE key = '{KEY}'"),
+            "fw_printenv": partial(cpu_seconds_for, "fw_printenv", "-c", home / "env.config", KEY),
+            "cat": partial(cpu_seconds_for, "cat", home / KEY),
         }
         return {
             "call_us": in_turns({name: partial(rig.median_us, *place, "get", "count=20000")
                                  for name, place in calls.items()}),
-            "process_s": in_turns({name: partial(seconds_for, *line) for name, line in programs.items()},
-                                  rounds=400),
+            "process_s": in_turns(programs, rounds=400),
         }
 
 
@@ -62,15 +61,10 @@ def scale(build: Path) -> dict[str, Any]:
         def call_us(action: str, keys: str, server: Server) -> float:
             return rig.median_us("kvd", server.address, action, "count=10000", f"keys={keys}")
 
-        def search_s(_: str, server: Server) -> float:
-            before = server.cpu_seconds() + cpu_seconds_of_children()
-            run(rig.kvctl, "--socket", server.address, "search")
-            return server.cpu_seconds() + cpu_seconds_of_children() - before
-
         return {
             "get_us": for_each_size(partial(call_us, "get")),
             "set_us": for_each_size(partial(call_us, "update")),
-            "search_s": for_each_size(search_s),
+            "search_s": for_each_size(lambda _, kvd: rig.kvctl_cpu_seconds(kvd, "search")),
             "start_s": for_each_size(lambda _, kvd: kvd.cpu_seconds_to_restart()),
         }
 

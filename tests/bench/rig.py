@@ -4,7 +4,6 @@ import contextlib
 import json
 import os
 import re
-import resource
 import shutil
 import socket
 import statistics
@@ -24,21 +23,14 @@ def run(*command: object) -> str:
     return subprocess.run(list(map(str, command)), check=True, stdout=subprocess.PIPE, text=True).stdout
 
 
-def seconds_for(*command: object) -> float:
+def cpu_seconds_for(*command: object) -> float:
     """A whole process, from its start to its exit."""
     arguments = list(map(str, command))
     program = shutil.which(arguments[0]) or arguments[0]
     silence = [(os.POSIX_SPAWN_OPEN, 1, os.devnull, os.O_WRONLY, 0)]
-    started = time.perf_counter()
-    status = os.waitpid(os.posix_spawn(program, arguments, {"LC_ALL": "C"}, file_actions=silence), 0)[1]
+    _, status, usage = os.wait4(os.posix_spawn(program, arguments, {"LC_ALL": "C"}, file_actions=silence), 0)
     assert status == 0, f"{arguments} failed"
-    return time.perf_counter() - started
-
-
-def cpu_seconds_of_children() -> float:
-    """Of those that have ended."""
-    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
-    return usage.ru_utime + usage.ru_stime
+    return float(usage.ru_utime + usage.ru_stime)
 
 
 def in_turns(trials: Mapping[str, Callable[[], float]], rounds: int = ROUNDS) -> dict[str, float]:
@@ -143,6 +135,11 @@ class Rig:
 
     def median_us(self, backend: str, location: Path, *arguments: str) -> float:
         return self.workload(backend, location, *arguments)["median_us"]
+
+    def kvctl_cpu_seconds(self, kvd: Server, *arguments: str) -> float:
+        """Its own and the daemon's."""
+        before = kvd.cpu_seconds()
+        return cpu_seconds_for(self.kvctl, "--socket", kvd.address, *arguments) + kvd.cpu_seconds() - before
 
     def kvd(self, keys: int, geometry: str) -> Server:
         program = self.build / "daemon/kvd"

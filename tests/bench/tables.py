@@ -94,7 +94,7 @@ def calls(latency: Any) -> str:
 
 
 def processes(latency: Any) -> str:
-    return markdown(["one get, whole process", "ms"],
+    return markdown(["one get, whole process", "ms of CPU"],
                     ([f"`{name}`", seconds * 1000] for name, seconds in latency["process_s"].items()))
 
 
