@@ -23,5 +23,6 @@ OWNERS = {
 def test_only_its_owner_writes(state, owner):
     # A line that begins with a dot is part of an initializer.
     written = re.compile(rf"^\s*[^.\s].*?{state}{ASSIGNED}|^\s*{state}{ASSIGNED}", re.M)
-    writers = {str(path.relative_to(STORE)) for path in STORE.rglob("*.c") if written.search(path.read_text())}
+    writers = {str(path.relative_to(STORE)) for path in STORE.rglob("*.c")
+               if written.search(path.read_text())}
     assert writers and all(writer.startswith(owner) for writer in writers), writers
