@@ -23,7 +23,8 @@ ssize_t __wrap_send(int fd, const void *bytes, size_t size, int flags)
 int main(int count, char **words)
 {
     kv_client *client;
-    if (count != 2 || kv_connect(&client, NULL) < 0 || kv_cache_enable(client, strtoul(words[1], NULL, 10)) < 0)
+    if (count != 2 || kv_connect(&client, NULL) < 0 ||
+        kv_cache_enable(client, strtoul(words[1], NULL, 10)) < 0)
         return 1;
     for (char key[400]; fgets(key, sizeof key, stdin); fflush(stdout)) {
         struct kv_entry *entry = NULL;

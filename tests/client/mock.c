@@ -37,7 +37,8 @@ static void send_with_descriptor(const struct mock *mock, const char *text)
                              .msg_control = control,
                              .msg_controllen = sizeof control};
     struct cmsghdr *header = (struct cmsghdr *)control;
-    *header = (struct cmsghdr){.cmsg_len = CMSG_LEN(sizeof(int)), .cmsg_level = SOL_SOCKET, .cmsg_type = SCM_RIGHTS};
+    *header = (struct cmsghdr){
+        .cmsg_len = CMSG_LEN(sizeof(int)), .cmsg_level = SOL_SOCKET, .cmsg_type = SCM_RIGHTS};
     memcpy(CMSG_DATA(header), &mock->descriptor, sizeof(int));
     sendmsg(mock->connection, &message, MSG_NOSIGNAL);
 }

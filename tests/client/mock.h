@@ -12,7 +12,7 @@
 #define READ "read"
 #define CLOSE "close"
 #define DRAIN "drain" /* reads until the client closes */
-#define ACT "act" /* calls the mock's `act` */
+#define ACT "act"     /* calls the mock's `act` */
 #define PAUSE "pause" /* for a tenth of a second */
 /* Sends the text along with the mock's `descriptor`. */
 #define WITH_DESCRIPTOR(text) ("+" text)

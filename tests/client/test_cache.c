@@ -12,7 +12,8 @@ static struct kvwire_cache_page *give_page(struct mock *mock, size_t size)
 {
     mock->descriptor = memfd_create("page", 0);
     ck_assert_ok(ftruncate(mock->descriptor, (off_t)size));
-    struct kvwire_cache_page *page = mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_SHARED, mock->descriptor, 0);
+    struct kvwire_cache_page *page =
+        mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_SHARED, mock->descriptor, 0);
     page->owner = 100;
     return page;
 }
@@ -35,7 +36,8 @@ static int get(kv_client *client, const char *key)
 START_TEST(an_answer_lasts_until_the_page_says_otherwise)
 {
     struct mock mock;
-    kv_client *client = start_caching(&mock, SCRIPT(ACCEPT, READ, PAGE_GIVEN, READ, GOT(U8_SIX), READ, GOT(U8_SEVEN)));
+    kv_client *client =
+        start_caching(&mock, SCRIPT(ACCEPT, READ, PAGE_GIVEN, READ, GOT(U8_SIX), READ, GOT(U8_SEVEN)));
     struct kvwire_cache_page *page = give_page(&mock, sizeof *page);
     ck_assert_int_eq(get(client, "a/b"), 6);
     ck_assert_ok(kv_use_namespace(client, "a"));
@@ -60,7 +62,8 @@ static void change_key(struct mock *mock)
 START_TEST(a_write_that_overtakes_the_reply_is_seen)
 {
     struct mock mock;
-    kv_client *client = start_caching(&mock, SCRIPT(ACCEPT, READ, PAGE_GIVEN, READ, ACT, GOT(U8_SIX), READ, GOT(U8_SEVEN)));
+    kv_client *client =
+        start_caching(&mock, SCRIPT(ACCEPT, READ, PAGE_GIVEN, READ, ACT, GOT(U8_SIX), READ, GOT(U8_SEVEN)));
     mock.context = give_page(&mock, sizeof(struct kvwire_cache_page));
     mock.act = change_key;
     ck_assert_int_eq(get(client, "a/b"), 6);
@@ -72,7 +75,8 @@ END_TEST
 START_TEST(a_get_takes_its_turn_behind_a_queued_write)
 {
     struct mock mock;
-    kv_client *client = start_caching(&mock, SCRIPT(ACCEPT, READ, PAGE_GIVEN, READ, GOT(U8_SIX), READ, SET_DONE, READ, GOT(U8_SEVEN)));
+    kv_client *client = start_caching(
+        &mock, SCRIPT(ACCEPT, READ, PAGE_GIVEN, READ, GOT(U8_SIX), READ, SET_DONE, READ, GOT(U8_SEVEN)));
     give_page(&mock, sizeof(struct kvwire_cache_page));
     ck_assert_int_eq(get(client, "a/b"), 6);
     ck_assert_ok(kv_queue_set(client, "a/b", &(struct kv_write){.text = "7"}, NULL, NULL));
@@ -84,7 +88,8 @@ END_TEST
 START_TEST(a_page_vouches_only_for_its_own_connection)
 {
     struct mock mock;
-    kv_client *client = start_caching(&mock, SCRIPT(ACCEPT, READ, PAGE_GIVEN, READ, GOT(U8_SIX), READ, CLOSE, ACCEPT, READ, NO_SUCH_METHOD, READ, GOT(U8_SEVEN)));
+    kv_client *client = start_caching(&mock, SCRIPT(ACCEPT, READ, PAGE_GIVEN, READ, GOT(U8_SIX), READ, CLOSE,
+                                                    ACCEPT, READ, NO_SUCH_METHOD, READ, GOT(U8_SEVEN)));
     give_page(&mock, sizeof(struct kvwire_cache_page));
     ck_assert_int_eq(get(client, "a/b"), 6);
     ck_assert_int_eq(kv_delete(client, "a/c"), -ECONNRESET);
@@ -97,7 +102,8 @@ START_TEST(without_a_usable_page_nothing_is_cached)
 {
     const char *const replies[] = {NO_SUCH_METHOD, "{\"error\":\"io.kvd.Store.NoCache\"}", "{}", PAGE_GIVEN};
     struct mock mock;
-    kv_client *client = start_caching(&mock, SCRIPT(ACCEPT, READ, replies[_i], READ, GOT(U8_SIX), READ, GOT(U8_SEVEN)));
+    kv_client *client =
+        start_caching(&mock, SCRIPT(ACCEPT, READ, replies[_i], READ, GOT(U8_SIX), READ, GOT(U8_SEVEN)));
     give_page(&mock, 4096);
     ck_assert_int_eq(get(client, "a/b"), 6);
     ck_assert_int_eq(get(client, "a/b"), 7);
@@ -110,15 +116,17 @@ START_TEST(a_hit_is_as_strict_about_types_and_is_the_callers_own)
     struct mock mock;
     struct kv_entry *entry;
     uint16_t wider;
-    kv_client *client = start_caching(&mock, SCRIPT(ACCEPT, READ, PAGE_GIVEN, READ, GOT(U8_SIX), READ, "{\"error\":\"io.kvd.Store.TypeMismatch\"}"));
+    kv_client *client = start_caching(&mock, SCRIPT(ACCEPT, READ, PAGE_GIVEN, READ, GOT(U8_SIX), READ,
+                                                    "{\"error\":\"io.kvd.Store.TypeMismatch\"}"));
     give_page(&mock, sizeof(struct kvwire_cache_page));
     ck_assert_int_eq(get(client, "a/b"), 6);
     ck_assert_int_eq(kv_get_u16(client, "a/b", &wider), -EPROTOTYPE);
     ck_assert_ok(kv_get(client, "a/b", KV_TYPE_ANY, &entry));
     ck_assert_str_eq(kv_error_message(client), "");
     mock_finish(&mock, client, 3);
-    ck_assert(strcmp(entry->key, "a/b") == 0 && strcmp(entry->space, "a") == 0 && strcmp(entry->name, "b") == 0 &&
-              strcmp(entry->text, "6") == 0 && *(const uint8_t *)entry->data == 6);
+    ck_assert(strcmp(entry->key, "a/b") == 0 && strcmp(entry->space, "a") == 0 &&
+              strcmp(entry->name, "b") == 0 && strcmp(entry->text, "6") == 0 &&
+              *(const uint8_t *)entry->data == 6);
     free(entry);
 }
 END_TEST

@@ -82,10 +82,10 @@ static void run_flush(kv_client *client)
 }
 
 static void (*const loops[])(kv_client *) = {
-run_poll,
-run_flush,
+    run_poll,
+    run_flush,
 #ifdef HAS_SD_EVENT
-run_sd_event,
+    run_sd_event,
 #endif
 };
 

@@ -123,8 +123,8 @@ static void make_room(struct kvlib_cache *cache, size_t cost)
     }
 }
 
-void kvlib_cache_keep(struct kvlib_cache *cache, const char *key, const struct kv_entry *entry, const char *message,
-                      struct kvlib_stamp stamp)
+void kvlib_cache_keep(struct kvlib_cache *cache, const char *key, const struct kv_entry *entry,
+                      const char *message, struct kvlib_stamp stamp)
 {
     size_t size = sizeof(struct kvlib_answer) + strlen(key) + strlen(message) + 2;
     size_t cost = ALLOCATION_COST + size + (entry ? kvlib_entry_size(entry) : 0);

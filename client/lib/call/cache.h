@@ -14,7 +14,7 @@ struct kvlib_stamp {
 struct kvlib_answer {
     struct kvlib_answer *next; /* in its bucket */
     struct kv_entry *entry;    /* NULL if there is no such key */
-    const char *message; /* of that failure */
+    const char *message;       /* of that failure */
     size_t cost;
     uint32_t hash;
     struct kvlib_stamp stamp;
@@ -44,6 +44,7 @@ bool kvlib_cache_is_live(const struct kvlib_cache *cache, uint64_t generation);
 const struct kvlib_answer *kvlib_cache_find(struct kvlib_cache *cache, const char *key);
 /* `printed_key` is spelt as by kvwire_key_print(). */
 struct kvlib_stamp kvlib_cache_stamp(const struct kvlib_cache *cache, const char *printed_key);
-/* For a key that it does not hold. Copies `entry`, which may be NULL, and `message`. Without room it does nothing. */
-void kvlib_cache_keep(struct kvlib_cache *cache, const char *key, const struct kv_entry *entry, const char *message,
-                      struct kvlib_stamp stamp);
+/* For a key that it does not hold. Copies `entry`, which may be NULL, and `message`. Without room it does
+ * nothing. */
+void kvlib_cache_keep(struct kvlib_cache *cache, const char *key, const struct kv_entry *entry,
+                      const char *message, struct kvlib_stamp stamp);

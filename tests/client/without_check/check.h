@@ -10,7 +10,8 @@ typedef struct {
 
 /* Runs the test there and then, in a process of its own, once for each `_i`. */
 void run_test(TCase *tests, const char *name, void (*test)(int), int first, int end);
-_Noreturn void fail_test(const char *file, int line, const char *format, ...) __attribute__((format(printf, 3, 4)));
+_Noreturn void fail_test(const char *file, int line, const char *format, ...)
+    __attribute__((format(printf, 3, 4)));
 
 #define START_TEST(name) static void name(int _i __attribute__((unused)))
 #define END_TEST
