@@ -251,8 +251,40 @@ START_TEST(a_first_write_on_failing_flash_survives_cuts_within_cuts)
     ck_assert_uint_gt(cuts.total, 3000);
 }
 
+/* It may be weak, and read as a whole commit on the next start. */
+START_TEST(the_end_of_a_first_program_is_erased_before_anything_is_acknowledged)
+{
+    static const uint32_t offsets[] = {100, 300, 500};
+    struct rig *rig = rig_new(medium(_i % MEDIA_COUNT, 6));
+    rig_put_all(rig, 2, 0, RIG_VALUE_SIZE);
+    rig_close(rig);
+    memcpy(sim_block_bytes(rig->sim, 3) + offsets[_i / MEDIA_COUNT], "the rest", sizeof("the rest"));
+    rig_open(rig);
+    ck_assert_int_eq(rig_put(rig, 0, 0, RIG_VALUE_SIZE), 0);
+    ck_assert_ptr_null(rig_find(rig, "the rest", sizeof("the rest")));
+    ck_assert(!rig_statistics(rig).alarm);
+    rig_free(rig);
+}
+
+START_TEST(stray_bits_after_the_end_of_the_log_are_no_alarm)
+{
+    struct rig *rig = rig_new("nor:4Kx4");
+    rig_put_all(rig, 2, 0, RIG_VALUE_SIZE);
+    rig_close(rig);
+    uint8_t *last = rig_find(rig, rig_value(1, 0, RIG_VALUE_SIZE), RIG_VALUE_SIZE);
+    last[300] = last[1500] = last[2500] = 0xFB;
+    rig_open(rig);
+    ck_assert(rig_has_all(rig, 2, 0, RIG_VALUE_SIZE) && !rig_statistics(rig).alarm);
+    rig_put_all(rig, 80, 1, RIG_VALUE_SIZE);
+    ck_assert_uint_eq(rig_statistics(rig).bad_blocks, 0);
+    rig_free(rig);
+}
+
 void add_doubt_tests(TCase *tests)
 {
+    tcase_add_loop_test(tests, the_end_of_a_first_program_is_erased_before_anything_is_acknowledged, 0,
+                        3 * MEDIA_COUNT);
+    tcase_add_test(tests, stray_bits_after_the_end_of_the_log_are_no_alarm);
     tcase_add_loop_test(tests, a_closed_log_goes_on_in_place_only_after_an_orderly_writer, 0, 2);
     tcase_add_test(tests, a_cut_in_or_after_a_closing_mark_leaves_a_head_that_is_safe_to_add_to);
     tcase_add_loop_test(tests, a_first_write_on_failing_flash_survives_cuts_within_cuts, 0, MEDIA_COUNT);

@@ -270,12 +270,13 @@ static bool has_torn_block(const struct core *core)
     return false;
 }
 
-/* One stray bit in erased flash does not count. */
+/* A few stray bits in erased flash do not count. */
 static bool is_beyond_a_cut(struct scan *head, const struct commits *commits)
 {
     uint32_t limit = commits->torn_limit;
     return limit > 0 && limit < head->limit &&
-           io_count_clear_bits(scan_load(head, head->limit) + limit, head->limit - limit, 1) > 1;
+           io_count_clear_bits(scan_load(head, head->limit) + limit, head->limit - limit, ERASED_FLIPS_MAX) >
+               ERASED_FLIPS_MAX;
 }
 
 /* Whether nothing but log_reopen()'s mark can have been programmed after the closing mark. */

@@ -44,7 +44,8 @@ static bool take_header(struct core *core, struct headers *headers, uint32_t blo
     return true;
 }
 
-/* A block that has lost its first sector or page must not pass for a blank one either. */
+/* A block that has lost its first sector or page, or has only the end of its first program, must not pass for
+ * a blank one either. */
 static bool seems_blank(struct core *core, struct headers *headers, uint32_t block, const uint8_t *peek)
 {
     if (!io_is_blank(core, peek, PEEK_SIZE))
@@ -54,8 +55,8 @@ static bool seems_blank(struct core *core, struct headers *headers, uint32_t blo
     uint32_t size = SAMPLE_SIZE;
     if (headers->blanks++ < BLANKS_LOOKED_INTO) {
         uint32_t end = round_up(start + core->layout.record_max, core->layout.unit) + SAMPLE_SIZE;
-        size = MIN(end, core->layout.block_size) - SECTOR_SIZE;
-        start = SECTOR_SIZE;
+        size = MIN(end, core->layout.block_size) - PEEK_SIZE;
+        start = PEEK_SIZE;
     }
     (void)io_read(core, block, start, core->buffer, size);
     return io_is_blank(core, core->buffer, size);
