@@ -346,8 +346,28 @@ START_TEST(second_copies_give_way_and_come_back)
     rig_free(rig);
 }
 
+START_TEST(an_old_value_is_no_second_copy_in_a_block_that_the_new_commit_begins_in)
+{
+    struct rig *rig = rig_new(medium(_i, 8));
+    struct store_write hours = rig_write(KV_TYPE_U32, "\2\0\0\0", 4);
+    set_serial(rig);
+    rig_idle(rig);
+    set_hours(rig, 1);
+    int result = store_begin(rig->store) ?: rig_stage(rig, 0, 0, 4500);
+    result = result ?: store_set(rig->store, rig_key(HOURS), &hours, &(struct store_outcome){0});
+    ck_assert_int_eq(rig_finish(rig, result), 0);
+    ck_assert_uint_eq(rig_statistics(rig).single_copy_immortals, 1);
+    rig_reboot(rig);
+    ck_assert_uint_eq(rig_statistics(rig).single_copy_immortals, 1);
+    rig_idle(rig);
+    ck_assert_uint_gt(worst_version(rig, HOURS), 0);
+    rig_free(rig);
+}
+
 void add_immortal_tests(TCase *tests)
 {
+    tcase_add_loop_test(tests, an_old_value_is_no_second_copy_in_a_block_that_the_new_commit_begins_in, 0,
+                        MEDIA_COUNT);
     tcase_add_loop_test(tests, the_second_copy_is_there_from_the_first_idle_moment_or_clean_stop, 0,
                         2 * MEDIA_COUNT);
     tcase_add_test(tests, three_blocks_keep_one_copy_and_say_so);

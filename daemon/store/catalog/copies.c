@@ -44,11 +44,18 @@ bool copies_protect(const struct catalog *catalog, const struct item *item)
     return is_safe(catalog, item) && is_safe(catalog, copies_find(catalog, item));
 }
 
+/* Until another follows it, a commit is lost with any of its blocks. */
+static bool is_in_last_commits_blocks(const struct catalog *catalog, const struct item *item)
+{
+    return item_sequence(catalog, item) >= members_last_commit_sequence(catalog->members);
+}
+
 enum copy_state copies_state(const struct catalog *catalog, const struct item *entry)
 {
     const struct item *copy = index_find(&catalog->copies, entry->identity);
     if (copy && copy->version != entry->version)
-        return COPY_LAGGING;
+        return !is_safe(catalog, entry) && is_in_last_commits_blocks(catalog, copy) ? COPY_MISSING
+                                                                                    : COPY_LAGGING;
     INDEX_FOR_VERSION (&catalog->index, entry->version, item)
         if ((item == entry || item->kind == RECORD_CHUNK) && !copies_protect(catalog, item))
             return COPY_MISSING;
@@ -155,9 +162,9 @@ bool copies_lag_is_whole(const struct catalog *catalog, const struct item *copy,
 }
 
 /* The old value is the better second copy, if the loss of a block cannot take both it and the new one. */
-void copies_supersede(struct catalog *catalog, const struct item *entry, const struct item *next)
+void copies_supersede(struct catalog *catalog, const struct item *entry)
 {
-    uint64_t sequence = first_sequence(catalog, next);
+    uint64_t sequence = members_last_commit_sequence(catalog->members);
     bool whole = entry->kind == RECORD_VALUE && !entry->incomplete;
     INDEX_FOR_VERSION (&catalog->index, entry->version, item)
         if (item == entry || item->kind == RECORD_CHUNK)

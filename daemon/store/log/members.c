@@ -70,6 +70,14 @@ void members_extend(struct members *members, uint32_t block, uint32_t end, uint3
     extent->fill += fill;
 }
 
+uint64_t members_last_commit_sequence(const struct members *members)
+{
+    uint32_t position = members->count - 1;
+    while (position > 0 && members->extents[members->at[position]].safe_end == 0)
+        position--;
+    return members_sequence(members, position);
+}
+
 void members_note_boundary(struct members *members, uint32_t block, uint32_t offset)
 {
     members->extents[block].safe_end = offset;

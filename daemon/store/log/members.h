@@ -41,6 +41,9 @@ static inline bool members_is_safe(const struct members *members, uint32_t locat
            members->extents[block_of(members->core, location)].safe_end;
 }
 
+/* Of the block in which the last commit begins. */
+uint64_t members_last_commit_sequence(const struct members *members);
+
 /* In its place by sequence, without records. */
 void members_add(struct members *members, uint32_t block);
 void members_remove(struct members *members, uint32_t block);
