@@ -205,10 +205,20 @@ static bool judge_entries(const struct trial *trial, bool may_be_silent)
     return changed;
 }
 
+/* The only block of a log, turned to noise that happens to begin like a torn header. */
+static bool passes_for_a_cut_format(const struct trial *trial)
+{
+    const struct store *store = trial->rig->store;
+    uint32_t block = block_of(&store->core, trial->decay.address);
+    return trial->subject->store->members.count == 1 && store->members.count == 0 &&
+           trial->decay.kind == DECAY_NOISE && header_may_be_torn(sim_block_bytes(trial->rig->sim, block));
+}
+
 static void judge(const struct trial *trial)
 {
     struct subject *subject = trial->subject;
     bool may_be_silent = passes_for_a_cut(subject, trial->decay) || passes_for_old_damage(trial) ||
+                         passes_for_a_cut_format(trial) ||
                          (trial->decay.kind < DECAY_BLANK && hits_a_mask(subject, trial->decay));
     bool changed = judge_entries(trial, may_be_silent);
     bool alarm = trial->found->statistics.alarm;
