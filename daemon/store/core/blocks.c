@@ -58,6 +58,14 @@ void blocks_estimate_erase_counts(struct core *core, uint32_t total)
             core->blocks[i].erase_count = share;
 }
 
+uint32_t blocks_count_bad_before(const struct core *core, uint32_t block)
+{
+    uint32_t count = 0;
+    for (uint32_t i = 0; i < block; i++)
+        count += core->blocks[i].state == BLOCK_BAD;
+    return count;
+}
+
 void blocks_note_all_blank(struct core *core)
 {
     core->totals.all_blank = true;

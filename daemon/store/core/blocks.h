@@ -10,6 +10,8 @@ void blocks_take_header(struct core *core, uint32_t block, const struct header *
 void blocks_take_headless(struct core *core, uint32_t block, uint64_t sequence);
 /* The blocks whose count was lost with their header share what the others leave of the total. */
 void blocks_estimate_erase_counts(struct core *core, uint32_t total);
+/* As many as flashing an image skips on its way to this block. */
+uint32_t blocks_count_bad_before(const struct core *core, uint32_t block);
 void blocks_note_all_blank(struct core *core);
 
 /* Rekeying */

@@ -40,6 +40,12 @@ int io_read(struct core *core, uint32_t block, uint32_t offset, uint8_t *data, u
                      strerror(-result));
 }
 
+bool io_read_header(struct core *core, uint32_t block, struct header *header)
+{
+    uint8_t bytes[HEADER_SIZE];
+    return io_read(core, block, 0, bytes, sizeof(bytes)) == 0 && header_decode(header, bytes) == HEADER_VALID;
+}
+
 void io_check_ecc(struct core *core, uint32_t block, uint32_t end)
 {
     for (uint32_t offset = 0; core->io.ecc_failed && offset < end; offset += SCRATCH_SIZE)

@@ -10,6 +10,8 @@
 
 /* Succeeds even where ECC gave up, since the checksums judge the bytes. -EIO if there are no bytes at all. */
 int io_read(struct core *core, uint32_t block, uint32_t offset, uint8_t *data, uint32_t size);
+/* False if the block has no valid one. */
+bool io_read_header(struct core *core, uint32_t block, struct header *header);
 /* Reads a block up to `end` again if ECC has failed anywhere, now that the block is known to be in the log.
  */
 void io_check_ecc(struct core *core, uint32_t block, uint32_t end);

@@ -13,9 +13,7 @@ static bool contains(struct window window, uint32_t block)
  * later blocks but not the start. */
 static struct window former_window(const struct core *core, const struct header *header, int64_t shift)
 {
-    int64_t skipped = 0;
-    for (int64_t i = 0; i < header->position + shift; i++)
-        skipped += core->blocks[i].state == BLOCK_BAD;
+    int64_t skipped = blocks_count_bad_before(core, (uint32_t)(header->position + shift));
     uint32_t first = (uint32_t)(shift > skipped ? shift : 0);
     uint32_t end = (uint32_t)MIN(MAX(shift, 0) + header->geometry.block_count, core->layout.block_count);
     for (uint32_t i = end; i < core->layout.block_count; i++) {

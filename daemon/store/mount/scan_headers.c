@@ -154,9 +154,7 @@ static bool has_lost_ground(const struct core *core, const struct headers *heade
     if (headers->shift < 0)
         return true;
 
-    int64_t skipped = 0;
-    for (int64_t i = 0; i < header->position + headers->shift; i++)
-        skipped += core->blocks[i].state == BLOCK_BAD;
+    int64_t skipped = blocks_count_bad_before(core, (uint32_t)(header->position + headers->shift));
     return headers->shift > skipped && then + headers->shift > now;
 }
 

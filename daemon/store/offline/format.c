@@ -44,10 +44,9 @@ static int check_blank(struct store *store, const struct headers *headers)
 static void warn_of_remains(struct core *core)
 {
     for (uint32_t i = 0; i < core->layout.block_count; i++) {
-        uint8_t bytes[HEADER_SIZE];
         struct header header;
-        if (core->blocks[i].unmarked && io_read(core, i, 0, bytes, sizeof(bytes)) == 0 &&
-            header_decode(&header, bytes) == HEADER_VALID && header.identity != core->codec.identity)
+        if (core->blocks[i].unmarked && io_read_header(core, i, &header) &&
+            header.identity != core->codec.identity)
             core_report(core, LOG_WARNING,
                         "erase block %u cannot be erased, and may still hold old entries; if it is "
                         "write-protected, unlock it and format again",

@@ -6,11 +6,8 @@
 /* What the head's header says, which alone is final. */
 static uint32_t stated_block_count(struct store *store)
 {
-    uint8_t bytes[HEADER_SIZE];
     struct header header;
-    bool stated = store->members.count > 0 &&
-                  io_read(&store->core, store_head(store), 0, bytes, sizeof(bytes)) == 0 &&
-                  header_decode(&header, bytes) == HEADER_VALID;
+    bool stated = store->members.count > 0 && io_read_header(&store->core, store_head(store), &header);
     return stated ? header.geometry.block_count : store->core.layout.block_count;
 }
 
