@@ -230,7 +230,8 @@ static void judge(const struct trial *trial)
     subject->tally->corrected += trial->found->statistics.corrected_records > 0;
     if (trial->found->statistics.read_only && !subject->truth->statistics.read_only) {
         /* The block that the last manifest retired is back in the log, and was the only free one. */
-        if (free_blocks_count(&subject->store->core, 3) == 3 || trial->decay.kind == DECAY_FLIP)
+        if (free_blocks_count(&subject->store->core, 3) == 3 ||
+            (trial->decay.kind == DECAY_FLIP && !may_be_silent))
             fail_trial(trial, trial->rig, trial->found->statistics.read_only, NULL);
         subject->tally->read_only++;
     }
@@ -272,13 +273,30 @@ void decay_and_read(struct subject *subject, struct decay decay)
 }
 
 enum moment {
+    AFTER_EARLY_CUT, /* before the alarm is on flash */
     AFTER_CUT,
     AFTER_WRITE,
     AFTER_PURGE,
 };
 
-/* What the first start has found stays so, and until a purge its doubts and its alarm do too. Only a cut in
- * the repair may bring out another doubtful value. */
+/* A cut in the repair may bring out another doubtful value. So may the repair, for a damaged immortal. */
+static bool may_differ(const struct trial *trial, const struct sighting *then, const struct sighting *now,
+                       enum moment moment)
+{
+    bool was_damaged_immortal = then && then->damaged && then->immortal;
+    bool may = moment == AFTER_PURGE ? was_damaged_immortal
+                                     : now->doubtful && (moment <= AFTER_CUT || was_damaged_immortal);
+    return may && history_has(trial->subject->history, now);
+}
+
+/* With a torn block erased, a start may be able to tell that the lost one was not the newest. */
+static bool was_doubted_in_vain(const struct trial *trial, const struct sighting *now, enum moment moment)
+{
+    const struct sighting *truth = snapshot_find(trial->subject->truth, now);
+    return moment == AFTER_EARLY_CUT && sighting_equals(now, truth) && !truth->doubtful;
+}
+
+/* What the first start has found stays so, and until a purge its doubts and its alarm do too. */
 static struct snapshot *check_again(const struct trial *trial, struct rig *rig, enum moment moment)
 {
     bool purged = moment == AFTER_PURGE;
@@ -289,10 +307,11 @@ static struct snapshot *check_again(const struct trial *trial, struct rig *rig, 
     for (const struct sighting *each = now->entries; each < now->entries + now->count; each++) {
         const struct sighting *then = snapshot_find(first, each);
         has_damaged |= each->damaged;
-        bool may_differ = moment == AFTER_CUT && each->doubtful && history_has(trial->subject->history, each);
-        if (strcmp(each->ns, PROBE_NAMESPACE) != 0 && !sighting_equals(each, then) && !may_differ)
+        if (strcmp(each->ns, PROBE_NAMESPACE) != 0 && !sighting_equals(each, then) &&
+            !may_differ(trial, then, each, moment))
             fail_trial(trial, rig, "it differs from what the first start found", each);
-        if (then && !each->damaged && (purged ? each->doubtful : each->doubtful < then->doubtful))
+        if (then && !each->damaged && (purged ? each->doubtful : each->doubtful < then->doubtful) &&
+            !was_doubted_in_vain(trial, each, moment))
             fail_trial(trial, rig, purged ? "it is doubtful after a purge" : "it is no longer doubtful",
                        each);
     }
@@ -317,10 +336,10 @@ static void cut(void *context, const struct sim *sim, const struct sim_operation
     after->sim->random = random_next(&trial->subject->random);
     sim_tear_at_random(after->sim, operation);
     trial->subject->tally->cuts++;
-    /* With its only sound header torn, a store is refused. */
-    if (rig_try_open(after) == 0)
-        free(check_again(trial, after, AFTER_CUT));
-    else if (trial->rig->store->members.count > 2)
+    /* With its only sound header torn, a store is refused; or blank, if it has never held an entry. */
+    if (rig_try_open(after) == 0 && (store_revision(after->store) > 0 || store_revision(store) > 0))
+        free(check_again(trial, after, alarm_is_safe ? AFTER_CUT : AFTER_EARLY_CUT));
+    else if (!after->store && store->members.count > 2)
         fail_trial(trial, after, "the store does not open after a cut", NULL);
     rig_free(after);
 }
@@ -399,12 +418,19 @@ static void go_on(struct trial *trial)
     free(check_again(trial, rig, AFTER_PURGE));
 }
 
+/* On flash that is worn out, a start may find no block to recover into. */
+static bool has_a_block_left(const struct subject *subject)
+{
+    return free_blocks_choose(&subject->store->core, false) != NO_BLOCK;
+}
+
 void decay_and_go_on(struct subject *subject, struct decay decay)
 {
     struct trial trial = {.subject = subject, .decay = decay, .rig = copy_of(subject)};
     set_in(&trial);
     /* The rest of a factory reset would clear the alarm. */
-    if (begin(&trial) && !trial.found->statistics.read_only && !store_has_job(trial.rig->store))
+    if (begin(&trial) && !trial.found->statistics.read_only && has_a_block_left(subject) &&
+        !store_has_job(trial.rig->store))
         go_on(&trial);
     end(&trial);
 }
@@ -415,7 +441,7 @@ void decay_while_open(struct subject *subject, struct decay decay)
     struct rig *rig = trial.rig;
     rig_open(rig);
     set_in(&trial);
-    if (!subject->truth->statistics.read_only && !store_has_job(rig->store)) {
+    if (!subject->truth->statistics.read_only && has_a_block_left(subject) && !store_has_job(rig->store)) {
         for (uint32_t left = random_one_in(&subject->random, 2) * rig->store->core.layout.block_count;
              left > 0; left--)
             store_patrol_step(rig->store);

@@ -85,6 +85,10 @@ def flipped(data, bit):
     return data[:bit // 8] + bytes([data[bit // 8] ^ 1 << bit % 8]) + data[bit // 8 + 1:]
 
 
+def clear_bits(data):
+    return len(data) * 8 - bin(int.from_bytes(data, "little")).count("1")
+
+
 def crc8(crc, data):
     for byte in data:
         crc ^= byte
@@ -321,8 +325,7 @@ class Image:
     def is_erased(self, data):
         allowed = 8 if self.store.medium & 1 else 0
         pieces = (data[at:at + 512] for at in range(0, len(data), 512))
-        return all(len(piece) * 8 - bin(int.from_bytes(piece, "little")).count("1") <= allowed
-                   for piece in pieces)
+        return all(clear_bits(piece) <= allowed for piece in pieces)
 
     def correct(self, block, offset):
         """The record that is there but for one bit, or None. Tries each bit that was looked at."""
@@ -337,6 +340,7 @@ class Image:
     def correct_if_confirmed(self, block, offset):
         record = self.correct(block, offset)
         is_confirmed = record and (self.is_erased(block.data[record.end:])
+                                   or clear_bits(block.data[record.end:]) == 1
                                    or self.read_record(block.data, record.end, block.sequence)[0]
                                    or self.correct(block, record.end))
         return record if is_confirmed else None
@@ -366,16 +370,13 @@ class Image:
         return block
 
     def scan_headless(self, data):
-        previous = None
-        for at in range(HEADER.size, len(data.rstrip(b"\xff"))):
-            record, low = self.read_record(data, at, None)
-            if record:
-                distance = (low - self.store.sequence + 2**31 & U32) - 2**31
-                sequence = self.store.sequence + distance
-                if sequence > 0 and distance <= 64 and (distance >= -64 or low == previous):
-                    return self.scan(Block(data, sequence, None))
-                previous = low
-        return None
+        newest = self.store.sequence
+        found = (self.read_record(data, at, None) for at in range(HEADER.size, len(data.rstrip(b"\xff"))))
+        claimed = (newest + (low - newest + 2**31 & U32) - 2**31 for record, low in found if record)
+        possible = [sequence for sequence in claimed if 0 < sequence <= newest + 64]
+        agreed = [one for one, other in zip(possible, possible[1:]) if one == other]
+        chosen = agreed + [sequence for sequence in possible if sequence >= newest - 64]
+        return self.scan(Block(data, chosen[0], None)) if chosen else None
 
     def beginning_is_intact(self, block):
         while not block.final_commit()[1]:

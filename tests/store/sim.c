@@ -321,7 +321,9 @@ static int sim_program(struct flash *flash, uint32_t block, uint32_t offset, con
     struct sim *sim = (struct sim *)flash;
     struct sim_operation operation = {block, offset, data, (uint32_t)size};
     check_alignment(sim, offset, size);
-    /* The 0xFF that makes a program even changes no cell. */
+    /* The 0xFF that makes a program even changes no cell, and may be either of two. */
+    if (sim->driver == DRIVER_OCTAL && size == 2 && memcmp(data, "\xFF\xFF", 2) == 0)
+        return 0;
     if (sim->driver == DRIVER_OCTAL && operation.data[0] == 0xFF)
         operation = (struct sim_operation){block, offset + 1, operation.data + 1, operation.size - 1};
     if (sim->driver == DRIVER_OCTAL && operation.size > 1 && operation.data[operation.size - 1] == 0xFF)

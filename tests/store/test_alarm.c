@@ -389,6 +389,66 @@ START_TEST(a_namespace_that_loses_its_name_does_not_get_an_earlier_one)
     rig_free(rig);
 }
 
+/* The block with the old name has been retired, and the first sector of the head says so and has the new
+ * name. Between them the store may have been stopped. */
+START_TEST(a_retired_block_does_not_come_back_to_give_its_names_to_newer_entries)
+{
+    static const char *const geometries[] = {"nor:4Kx4", "nor:4Kx4,write=16",
+                                             "nand:16Kx4,page=2048,subpage=512"};
+    struct rig *rig = rig_around(sim_new(geometries[_i % COUNT(geometries)], 1));
+    rig->options.subpages = true;
+    rig_open(rig);
+    ck_assert_int_eq(rig_set_text(rig, "public/motd", "hello"), 0);
+    ck_assert_int_eq(rig_delete(rig, "public/motd"), 0);
+    ck_assert_int_eq(defrag_rewrite(rig->store, store_head(rig->store)), 0);
+    ck_assert_int_eq(rig_finish(rig, store_begin(rig->store)), 0);
+    ck_assert_int_eq(rig_set_text(rig, "bench/first", "x"), 0);
+    if (_i == COUNT(geometries)) {
+        rig_close(rig);
+        rig_open(rig);
+    }
+    rig_put_all(rig, 2 * KEYS, 0, RIG_VALUE_SIZE);
+    ck_assert_uint_eq(namespaces_find(&rig->store->catalog.namespaces, "bench")->id, 1);
+    memset(sim_block_bytes(rig->sim, store_head(rig->store)), 0xFF, log_next_sector(&rig->store->core, 1));
+    rig_reboot(rig);
+    struct store_entry entry;
+    ck_assert_uint_gt(rig_statistics(rig).entries, KEYS / 2);
+    ck_assert_int_eq(store_next(rig->store, "public", 0, false, &entry), -ENOENT);
+    rig_free(rig);
+}
+
+/* Its records tell its sequence, and the first of them tells it wrong. */
+START_TEST(a_flipped_checksum_does_not_make_an_old_block_without_a_header_the_head)
+{
+    struct rig *rig = rig_new("nor:4Kx4");
+    rig_put_all(rig, KEYS, 0, RIG_VALUE_SIZE);
+    uint8_t *old = sim_block_bytes(rig->sim, store_head(rig->store));
+    uint8_t *value = rig_find(rig, rig_value(3, 0, RIG_VALUE_SIZE), RIG_VALUE_SIZE);
+    uint8_t *before = rig_find(rig, rig_value(2, 0, RIG_VALUE_SIZE), RIG_VALUE_SIZE);
+    rig_reboot(rig);
+    rig_put_all(rig, KEYS, 1, RIG_VALUE_SIZE);
+    rig_close(rig);
+    memset(old, 0xFF, (size_t)(before - old));
+    value[RIG_VALUE_SIZE] ^= 1U << _i;
+    rig_open(rig);
+    ck_assert(rig_has_all(rig, KEYS, 1, RIG_VALUE_SIZE));
+    rig_free(rig);
+}
+
+START_TEST(a_stray_bit_in_the_erased_end_does_not_keep_the_last_record_from_being_corrected)
+{
+    struct rig *rig = rig_new("nor:4Kx4");
+    rig_put_all(rig, KEYS, 0, RIG_VALUE_SIZE);
+    end_of_log(rig)[100] = 0xFB;
+    ck_assert_int_eq(log_open_block(&rig->store->log) ?: defrag_end_commit(rig->store, &(struct victims){0}),
+                     0);
+    rig_close(rig);
+    *rig_find(rig, rig_value(KEYS - 1, 0, RIG_VALUE_SIZE), RIG_VALUE_SIZE) ^= 1;
+    rig_open(rig);
+    ck_assert(rig_has_all(rig, KEYS, 0, RIG_VALUE_SIZE) && !rig_statistics(rig).alarm);
+    rig_free(rig);
+}
+
 /* Found at start or while open; then moved by defrag, as a loss. */
 START_TEST(a_damaged_entry_keeps_its_type)
 {
@@ -457,5 +517,8 @@ void add_alarm_tests(TCase *tests)
     tcase_add_loop_test(tests, a_blank_hole_in_the_head_puts_in_doubt, 0, 2);
     tcase_add_loop_test(tests, a_deleted_secret_never_comes_back_under_another_namespace, 0, 5);
     tcase_add_test(tests, a_namespace_that_loses_its_name_does_not_get_an_earlier_one);
+    tcase_add_loop_test(tests, a_retired_block_does_not_come_back_to_give_its_names_to_newer_entries, 0, 4);
+    tcase_add_loop_test(tests, a_flipped_checksum_does_not_make_an_old_block_without_a_header_the_head, 0, 8);
+    tcase_add_test(tests, a_stray_bit_in_the_erased_end_does_not_keep_the_last_record_from_being_corrected);
     tcase_add_loop_test(tests, a_damaged_entry_keeps_its_type, 0, 2);
 }

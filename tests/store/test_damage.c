@@ -183,6 +183,30 @@ START_TEST(an_entry_whose_name_decays_while_open_stays_damaged)
     rig_free(rig);
 }
 
+/* One check byte in 256 vouches for the wrong version. A search goes by versions. */
+START_TEST(a_damaged_record_with_the_version_of_a_sound_one_does_not_hide_that)
+{
+    struct rig *sound = rig_new("nor:4Kx4");
+    rig_put_all(sound, 3, 0, RIG_VALUE_SIZE);
+    rig_close(sound);
+    for (uint32_t check = 0; check < 256; check++) {
+        struct rig *rig = rig_copy(sound);
+        uint8_t *value = rig_find(rig, rig_value(1 + _i, 0, RIG_VALUE_SIZE), RIG_VALUE_SIZE);
+        uint8_t *version = value - 20;
+        ck_assert_uint_eq(*version, 2 + _i);
+        *version = (uint8_t)(3 - _i);
+        version[-1] = (uint8_t)check;
+        *value ^= TWO_BITS;
+        rig_open(rig);
+        uint32_t listed = 0;
+        for (struct store_entry entry = {0}; store_next(rig->store, NULL, entry.version, true, &entry) == 0;)
+            listed += !entry.damaged;
+        ck_assert_uint_eq(listed, 2);
+        rig_free(rig);
+    }
+    rig_free(sound);
+}
+
 START_TEST(a_tombstone_with_a_damaged_checksum_still_deletes)
 {
     struct rig *rig = rig_new("nor:4Kx4");
@@ -381,6 +405,7 @@ void add_damage_tests(TCase *tests)
                         MEDIA_COUNT);
     tcase_add_loop_test(tests, a_damaged_value_is_reported_and_no_older_one_stands_in, 0, 4);
     tcase_add_test(tests, an_entry_whose_name_decays_while_open_stays_damaged);
+    tcase_add_loop_test(tests, a_damaged_record_with_the_version_of_a_sound_one_does_not_hide_that, 0, 2);
     tcase_add_test(tests, a_tombstone_with_a_damaged_checksum_still_deletes);
     tcase_add_test(tests, a_namespace_survives_one_lost_name_and_its_entries_survive_both);
     tcase_add_test(tests, a_damaged_block_is_erased_last);

@@ -1,5 +1,9 @@
 /* Two cuts in a row, with weak bits between them: orders of events that a random sweep meets too seldom. */
 #include "random.h"
+#include "store/core/blocks.h"
+#include "store/gc/defrag.h"
+#include "store/gc/recovery.h"
+#include "store/log/free_blocks.h"
 #include "store/state.h"
 #include "suites.h"
 #include "world.h"
@@ -152,6 +156,65 @@ START_TEST(a_commit_that_spans_blocks_needs_all_of_them)
     rig_free(rig);
 }
 
+/* Keeps the flash as it is when a new block has been given its header and little more. */
+static void cut_after_the_header(void *context, const struct sim *sim, const struct sim_operation *operation)
+{
+    struct sim **cut = context;
+    if (!operation->data || *cut)
+        return;
+    *cut = sim_copy(sim);
+    sim_tear(*cut, operation, TEAR_PREFIX, HEADER_SIZE + 4, false);
+}
+
+/* One start sees a commit of three blocks as whole, and rewrites the last. The next ones see it as torn, and
+ * reuse its blocks. Once the last is gone the rewrite stands, and it lists the one in the middle. */
+START_TEST(a_rewrite_that_was_passed_over_is_erased_before_the_blocks_that_it_lists)
+{
+    uint32_t rewrite;
+    struct rig *rig = rig_new(medium(_i, 12));
+    rig_put_all(rig, 1, 0, 9000);
+    ck_assert_int_eq(rig_put(rig, 0, 1, 9000), 0);
+    uint32_t last = store_head(rig->store);
+    uint32_t middle = rig->store->members.at[rig->store->members.count - 2];
+    uint32_t end = rig->store->members.extents[last].end;
+    rig_reboot(rig);
+    rig = run_until_a_block_opens(rig, &rewrite);
+    memset(sim_block_bytes(rig->sim, last) + end - 4, 0xFF, 4);
+
+    for (int start = 0; start < 4; start++) {
+        struct sim *cut = NULL;
+        rig_open(rig);
+        ck_assert(rig_has(rig, 0, 0, 9000) || rig_has(rig, 0, 1, 9000));
+        ck_assert(!rig_statistics(rig).alarm);
+        for (uint32_t i = 0; i < rig->store->core.layout.block_count; i++)
+            rig->store->core.blocks[i].erase_count = i == (start == 0 ? middle : last) ? 1 : 9;
+        rig->sim->before = cut_after_the_header;
+        rig->sim->context = &cut;
+        ck_assert_int_eq(rig_set_text(rig, "a/later", "write"), 0);
+        rig_free(rig);
+        rig = rig_around(cut);
+    }
+    rig_free(rig);
+}
+
+/* The block that the last commit retired is no use to a start until a later commit proves that one. */
+START_TEST(a_store_whose_last_spare_fails_right_after_defrag_can_still_recover)
+{
+    struct rig *rig = rig_new(medium(_i, 3));
+    rig_put_all(rig, 2, 0, SIZE);
+    ck_assert_int_eq(log_open_block(&rig->store->log) ?: defrag_end_commit(rig->store, &(struct victims){0}),
+                     0);
+    ck_assert_int_eq(defrag_drain(rig->store, rig->store->members.at[0]), 0);
+    uint32_t spare = free_blocks_choose(&rig->store->core, false);
+    rig->sim->blocks[spare].erase_fault = FAULT_ERROR;
+    blocks_note_suspect(&rig->store->core, spare);
+    ck_assert_int_eq(recovery_run(rig->store, NULL, NULL), 0);
+    ck_assert_uint_eq(rig_statistics(rig).bad_blocks, 1);
+    rig_reboot(rig);
+    ck_assert_int_eq(rig_put(rig, 0, 1, SIZE), 0);
+    rig_free(rig);
+}
+
 /* Its confirmation was seen once, so the erase of its victim began; now the confirmation reads as blank. */
 START_TEST(a_rewrite_stands_once_its_victim_is_half_erased)
 {
@@ -292,6 +355,10 @@ void add_doubt_tests(TCase *tests)
                         MEDIA_COUNT);
     tcase_add_loop_test(tests, a_weak_block_that_hid_for_a_start_never_takes_the_log_back, 0, 6);
     tcase_add_loop_test(tests, a_commit_that_spans_blocks_needs_all_of_them, 0, 2);
+    tcase_add_loop_test(tests, a_rewrite_that_was_passed_over_is_erased_before_the_blocks_that_it_lists, 0,
+                        MEDIA_COUNT);
+    tcase_add_loop_test(tests, a_store_whose_last_spare_fails_right_after_defrag_can_still_recover, 0,
+                        MEDIA_COUNT);
     tcase_add_loop_test(tests, a_rewrite_stands_once_its_victim_is_half_erased, 0, MEDIA_COUNT);
     tcase_add_loop_test(tests, cuts_in_erases_that_leave_zeros_or_noise_never_make_the_store_foreign, 0, 2);
 }

@@ -303,7 +303,8 @@ void catalog_retire(struct catalog *catalog, uint32_t block)
     }
 }
 
-/* Damage can give a record another entry's version. Its removal would then take that entry's chunks along. */
+/* Damage can give a record another entry's version. A search would then skip one of the two, and the removal
+ * of one would take the other's chunks along. */
 static void leave_one_owner(struct catalog *catalog, uint64_t version)
 {
     struct item *owner = NULL;
@@ -324,9 +325,9 @@ void catalog_finish_replay(struct catalog *catalog)
 {
     index_sort(&catalog->index);
     uint64_t version = 0;
-    INDEX_FOR_EACH (&catalog->index, chunk)
-        if (chunk->kind == RECORD_CHUNK && chunk->version != version)
-            leave_one_owner(catalog, version = chunk->version);
+    INDEX_FOR_EACH (&catalog->index, item)
+        if ((item->kind == RECORD_CHUNK || item->damaged) && item->version != version)
+            leave_one_owner(catalog, version = item->version);
     copies_finish_replay(catalog);
     catalog->replaying = false;
     bool has_value = false;

@@ -112,10 +112,11 @@ int recovery_purge_step(struct store *store, void *unused)
     return purge_step(store);
 }
 
-/* A suspect that was the head can be tested only once its retirement is confirmed. */
+/* A suspect that was the head can be tested only once its retirement is confirmed. And if a suspect turns out
+ * bad, a block that was just retired may be the only one left for the next start to recover into. */
 static uint32_t judge_suspects(struct store *store)
 {
-    if (log_confirm(&store->log) < 0)
+    if ((store->core.totals.has_held ? log_mark(&store->log) : log_confirm(&store->log)) < 0)
         log_abort(&store->log);
     uint32_t bad = store->core.totals.bad;
     uint32_t settled = free_blocks_judge_suspects(&store->core);

@@ -25,38 +25,58 @@ uint32_t free_blocks_overworn(const struct core *core)
     return count;
 }
 
-/* Lower goes first. A torn block goes early because it has to be erased anyway.
- * A held one goes last. */
-static int rank(const struct block *block, bool cold)
+/* Of the blocks that a start has passed over, the newest; or NULL. */
+static const struct block *newest_beyond_head(const struct core *core)
+{
+    const struct block *newest = NULL;
+    for (const struct block *block = core->blocks; block < core->blocks + core->layout.block_count; block++) {
+        bool counts = block->state == BLOCK_MEMBER ||
+                      (is_available(block) && block->content == CONTENT_OURS && block->role != ROLE_EMPTY);
+        if (counts && (!newest || block->sequence > newest->sequence))
+            newest = block;
+    }
+    return newest && newest->state != BLOCK_MEMBER ? newest : NULL;
+}
+
+struct preference {
+    uint32_t ceiling; /* of the erase count, for cold data; else 0 */
+    const struct block *passed_over;
+};
+
+/* Lower goes first. A torn block goes early because it has to be erased anyway. Those beyond the head go
+ * newest first: a later start may take one for the head after all, and then needs the ones before it. */
+static int rank(const struct block *block, struct preference preference)
 {
     if (block->state == BLOCK_HELD)
-        return 4;
+        return 5;
+    if (block == preference.passed_over && block->flaws == 0)
+        return 2;
     if (block->damaged)
-        return 3;
-    if (block->content == CONTENT_ERASED && !cold)
+        return 4;
+    if (block->content == CONTENT_ERASED && preference.ceiling == 0)
         return 0;
-    return block->content == CONTENT_TORN ? 1 : 2;
+    return block->content == CONTENT_TORN ? 1 : 3;
 }
 
 /* Below the ceiling the more worn goes first, and above it the less: cold data does not always stay cold, and
  * one block would take it again and again. */
-static bool goes_before(const struct block *one, const struct block *other, uint32_t ceiling)
+static bool goes_before(const struct block *one, const struct block *other, struct preference preference)
 {
-    if (rank(one, ceiling > 0) != rank(other, ceiling > 0))
-        return rank(one, ceiling > 0) < rank(other, ceiling > 0);
+    if (rank(one, preference) != rank(other, preference))
+        return rank(one, preference) < rank(other, preference);
     if (one->erase_count != other->erase_count)
         return (one->erase_count > other->erase_count) ==
-               (MAX(one->erase_count, other->erase_count) < ceiling);
+               (MAX(one->erase_count, other->erase_count) < preference.ceiling);
     return one->sequence < other->sequence;
 }
 
 uint32_t free_blocks_choose(const struct core *core, bool cold)
 {
-    uint32_t ceiling = cold ? blocks_wear_ceiling(core) : 0;
+    struct preference preference = {cold ? blocks_wear_ceiling(core) : 0, newest_beyond_head(core)};
     uint32_t best = NO_BLOCK;
     for (uint32_t i = 0; i < core->layout.block_count; i++)
         if (is_available(&core->blocks[i]) && core->blocks[i].state != BLOCK_PINNED &&
-            (best == NO_BLOCK || goes_before(&core->blocks[i], &core->blocks[best], ceiling)))
+            (best == NO_BLOCK || goes_before(&core->blocks[i], &core->blocks[best], preference)))
             best = i;
     return best;
 }

@@ -37,6 +37,7 @@ void log_adopt(struct log *log, const struct log_tail *tail)
     log->doubt = tail->doubt;
     log->revision = tail->revision;
     log->link = tail->link;
+    log->restate_at = tail->restate_at;
     log->flags = tail->flags | MANIFEST_ORDERLY;
     log->found_orderly = tail->flags & MANIFEST_ORDERLY;
     log->resumable = tail->resumable;
@@ -92,6 +93,11 @@ static uint32_t manifest_length(const struct log *log, const struct victims *vic
     return record_length(&log->core->codec, &manifest);
 }
 
+static bool is_manifest_due(const struct log *log, uint32_t commit_end)
+{
+    return log->manifest_due || (log->restate_at > 0 && commit_end >= log->restate_at);
+}
+
 uint32_t log_room(const struct log *log)
 {
     if (!log->writable)
@@ -122,7 +128,7 @@ uint32_t log_spare_at_most(const struct log *log, const struct victims *victims)
 uint32_t log_padding(const struct log *log, uint32_t bytes, const struct victims *victims)
 {
     uint32_t end = position(log) + bytes;
-    if (victims->count > 0 || log->manifest_due)
+    if (victims->count > 0 || is_manifest_due(log, end))
         end += manifest_length(log, victims);
     return round_up(end, log->core->layout.unit) - end;
 }
@@ -219,13 +225,24 @@ static int append(struct log *log, const struct record *record)
     return 0;
 }
 
+uint32_t log_next_sector(const struct core *core, uint32_t offset)
+{
+    return round_up(offset, round_up(SECTOR_SIZE, core->flash->geometry.page_size));
+}
+
+/* A retirement is stated again at once, and again in a later sector, so that no one loss can bring the block
+ * back and leave what was written after it: the block may know their namespace's id by another name. */
 static int append_manifest(struct log *log, const struct victims *victims)
 {
     struct record manifest = build_manifest(log, victims, log->manifest_body, &log->list_size);
+    if (position(log) >= log->restate_at)
+        log->restate_at = 0;
     log->has_manifest = true;
-    /* A retirement is stated twice, so that one damaged record cannot bring a block back. */
     log->manifest_due = victims->count > 0;
-    return append(log, &manifest);
+    int result = append(log, &manifest);
+    if (victims->count > 0)
+        log->restate_at = log_next_sector(log->core, position(log));
+    return result;
 }
 
 static int finish_commit(struct log *log)
@@ -347,6 +364,7 @@ static int open_block(struct log *log, enum block_role role, bool cold)
     log->start = 0;
     log->buffered = HEADER_SIZE;
     log->has_manifest = false;
+    log->restate_at = 0;
     log->rewriting = role == ROLE_REWRITE;
     log->touched = log->writable = true;
     return 0;
@@ -381,7 +399,7 @@ int log_add(struct log *log, const struct record *record, uint32_t *location)
 int log_end(struct log *log, const struct victims *victims)
 {
     if (!log->has_manifest || victims->count > 0 ||
-        (log->manifest_due && manifest_length(log, victims) <= bytes_left(log))) {
+        (is_manifest_due(log, position(log)) && manifest_length(log, victims) <= bytes_left(log))) {
         int result = append_manifest(log, victims);
         if (result < 0)
             return result;

@@ -28,15 +28,16 @@ struct log {
     struct draft draft; /* the last record in the buffer; its length is 0 if there is none */
     uint32_t records;   /* in this commit */
     uint32_t link;
-    bool touched;       /* this commit has begun to change the flash */
-    bool rewriting;     /* this commit is the first of a ROLE_REWRITE block */
-    bool has_manifest;  /* in the head block */
-    bool manifest_due;  /* the next commit should carry one, if it fits */
-    bool confirm_due;   /* the head is a ROLE_REWRITE block with one commit */
-    bool writable;      /* false after a start or a failure: the head must be rewritten first */
-    bool found_orderly; /* at start, the last manifest had MANIFEST_ORDERLY */
-    bool resumable;     /* unless it ends in a closing mark, and can be added to */
-    bool closed;        /* the last commit is a closing mark */
+    bool touched;        /* this commit has begun to change the flash */
+    bool rewriting;      /* this commit is the first of a ROLE_REWRITE block */
+    bool has_manifest;   /* in the head block */
+    bool manifest_due;   /* the next commit should carry one, if it fits */
+    uint32_t restate_at; /* so should the first that ends here or beyond, in the head; or 0 */
+    bool confirm_due;    /* the head is a ROLE_REWRITE block with one commit */
+    bool writable;       /* false after a start or a failure: the head must be rewritten first */
+    bool found_orderly;  /* at start, the last manifest had MANIFEST_ORDERLY */
+    bool resumable;      /* unless it ends in a closing mark, and can be added to */
+    bool closed;         /* the last commit is a closing mark */
     struct {
         uint32_t head;
         struct extent extent;
@@ -48,6 +49,7 @@ struct log_tail {
     struct doubt doubt; /* the log takes over its bytes */
     uint64_t revision;
     uint32_t link; /* the last record's checksum */
+    uint32_t restate_at;
     uint8_t flags;
     bool unsettled;
     bool resumable;
@@ -87,6 +89,9 @@ uint32_t log_blocks_needed(const struct log *log, const uint16_t *lengths, size_
 uint32_t log_program_end(const struct core *core, uint32_t offset);
 /* A commit up to this size is one program wherever it lies: it, too, ends well within a sector's length. */
 #define LOG_SHORT_COMMIT 128U
+
+/* The first offset from this one on that the loss of the sector or page before it would spare. */
+uint32_t log_next_sector(const struct core *core, uint32_t offset);
 
 /* Begins a commit in a new block, although the head has room. */
 int log_open_block(struct log *log);

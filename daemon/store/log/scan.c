@@ -7,7 +7,7 @@
 #define LOAD_STEP 2048U
 #define NAND_STRETCH_MIN 5120U
 #define SAMPLE_SIZE 8U
-/* One record alone proves a sequence only if that is close to the newest. */
+/* One record alone is believed only if its sequence is this close to the newest. */
 #define SEQUENCE_NEARBY 64
 
 int scan_init(struct scan *scan, struct core *core)
@@ -120,6 +120,11 @@ static bool correct_at(struct scan *scan, uint32_t offset)
                           &scan->record);
 }
 
+static bool has_only_a_stray_bit(struct scan *scan, uint32_t start)
+{
+    return io_count_clear_bits(scan_load(scan, scan->limit) + start, scan->limit - start, 1) == 1;
+}
+
 /* Noise after the record would show that it has more than one bit wrong, whatever its checksum suggests. */
 static bool correct_due_record(struct scan *scan)
 {
@@ -127,7 +132,8 @@ static bool correct_due_record(struct scan *scan)
         return false;
     uint32_t following = after_record(scan, scan->next);
     bool fits_in = following >= scan->limit || decode_at(scan, following, scan->limit) != RECORD_NONE ||
-                   is_at_end(scan, following) || correct_at(scan, following);
+                   is_at_end(scan, following) || correct_at(scan, following) ||
+                   has_only_a_stray_bit(scan, following);
     return fits_in && correct_at(scan, scan->next);
 }
 
@@ -188,24 +194,26 @@ bool scan_found_stray_bit(const struct scan *scan)
            io_count_clear_bits(scan->bytes + scan->offset, scan->length, 1) == 1;
 }
 
+/* A flipped bit in a checksum is one in the sequence, and could make an old block the head. So two records
+ * that agree count for more than the first. */
 static bool find_sequence(struct scan *scan, uint64_t near, uint64_t *sequence)
 {
-    bool seen = false;
-    uint32_t previous = 0;
+    uint64_t previous = 0;
+    *sequence = 0;
     for (uint32_t offset = HEADER_SIZE; offset < scan->limit; offset++) {
         if (decode_at(scan, offset, scan->limit) == RECORD_NONE)
             continue;
-        uint32_t bits = scan->record.sequence_bits;
-        int64_t distance = (int32_t)(bits - (uint32_t)near);
-        bool plausible = distance <= SEQUENCE_NEARBY && distance + (int64_t)near > 0;
-        if (plausible && (distance >= -SEQUENCE_NEARBY || (seen && bits == previous))) {
-            *sequence = near + (uint64_t)distance;
-            return true;
-        }
-        seen = true;
-        previous = bits;
+        int64_t distance = (int32_t)(scan->record.sequence_bits - (uint32_t)near);
+        if (distance > SEQUENCE_NEARBY || distance + (int64_t)near <= 0)
+            continue;
+        uint64_t claimed = near + (uint64_t)distance;
+        if (claimed == previous || (*sequence == 0 && distance >= -SEQUENCE_NEARBY))
+            *sequence = claimed;
+        if (claimed == previous)
+            break;
+        previous = claimed;
     }
-    return false;
+    return *sequence != 0;
 }
 
 bool scan_recover_sequence(struct scan *scan, uint64_t near, uint64_t *sequence)

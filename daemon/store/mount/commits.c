@@ -47,9 +47,11 @@ void commits_read(struct scan *scan, struct commits *commits)
 
         struct manifest parsed;
         commits->goes_on = commits->torn_limit > 0;
-        if (record->kind == RECORD_MANIFEST && manifest_parse(&parsed, record, scan->sequence))
-            manifest = scan->offset;
         record_end = scan->offset + scan->length;
+        if (record->kind == RECORD_MANIFEST && manifest_parse(&parsed, record, scan->sequence)) {
+            manifest = scan->offset;
+            commits->retirement_end = parsed.victim_count > 0 ? record_end : commits->retirement_end;
+        }
         commits->sound_end = flawed ? commits->sound_end : record_end;
         commits->sound_bytes += scan->length;
         commits->last_checksum = record->checksum;

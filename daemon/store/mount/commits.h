@@ -25,6 +25,7 @@ struct commits {
 
     uint32_t manifest;        /* the last before `start` */
     uint32_t latest_manifest; /* the last up to `end` */
+    uint32_t retirement_end;  /* of the last that has victims */
 };
 
 void commits_read(struct scan *scan, struct commits *commits);

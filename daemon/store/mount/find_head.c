@@ -326,6 +326,8 @@ static int search_head(struct search *search, struct head_found *found)
         found->tail.unsettled =
             position > 0 || commits.debris > 0 || !commits.closing || has_torn_block(core);
         found->tail.link = commits.last_checksum;
+        uint32_t restate_at = log_next_sector(core, commits.retirement_end);
+        found->tail.restate_at = commits.latest_manifest < restate_at ? restate_at : 0;
         found->tail.resumable = !found->tail.unsettled && can_resume(search, &commits);
         return keep_doubtful_commit(core, search->head, &commits, &found->tail.doubt);
     }
