@@ -51,7 +51,7 @@ struct piggyback {
 struct duplication {
     uint64_t done_at; /* a stamp of the last state in which there was nothing to do */
     bool has_lag;
-    uint64_t crowded_above; /* the usage from which on second copies were in defrag's way; or 0 */
+    uint64_t crowded_above; /* set by defrag.c: the usage from which on second copies were in its way; or 0 */
 };
 
 enum purge_phase {

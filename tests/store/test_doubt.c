@@ -1,6 +1,7 @@
 /* Two cuts in a row, with weak bits between them: orders of events that a random sweep meets too seldom. */
 #include "random.h"
 #include "store/core/blocks.h"
+#include "store/core/io.h"
 #include "store/gc/defrag.h"
 #include "store/gc/recovery.h"
 #include "store/log/free_blocks.h"
@@ -343,8 +344,35 @@ START_TEST(stray_bits_after_the_end_of_the_log_are_no_alarm)
     rig_free(rig);
 }
 
+static void tear_all_but_the_end(void *context, const struct sim *sim, const struct sim_operation *operation)
+{
+    struct rig *after = rig_copy(context);
+    (void)sim;
+    sim_tear(after->sim, operation, TEAR_SUFFIX, operation->size - SECTOR_SIZE, false);
+    rig_open(after);
+    ck_assert(after->store->log.unsettled);
+    rig_free(after);
+}
+
+/* A start on NAND only samples the blank end of the head, and must not take this for a closed log. */
+START_TEST(a_torn_program_behind_a_closing_mark_is_seen_if_only_its_last_page_shows)
+{
+    struct rig *rig = rig_new("nand:16Kx4,page=512");
+    rig_put_all(rig, 1, 0, SIZE);
+    ck_assert_int_eq(store_seal(rig->store), 0);
+    uint64_t programs = rig->sim->flash.traffic.programs;
+    rig->sim->before = tear_all_but_the_end;
+    rig->sim->context = rig;
+    ck_assert_int_eq(rig_put(rig, 0, 1, 400 + 512 * (size_t)_i), 0);
+    rig->sim->before = NULL;
+    ck_assert_uint_gt(rig->sim->flash.traffic.programs, programs);
+    rig_free(rig);
+}
+
 void add_doubt_tests(TCase *tests)
 {
+    tcase_add_loop_test(tests, a_torn_program_behind_a_closing_mark_is_seen_if_only_its_last_page_shows, 0,
+                        12);
     tcase_add_loop_test(tests, the_end_of_a_first_program_is_erased_before_anything_is_acknowledged, 0,
                         3 * MEDIA_COUNT);
     tcase_add_test(tests, stray_bits_after_the_end_of_the_log_are_no_alarm);

@@ -1,4 +1,6 @@
 /* The second copies of immortals: when they are made, how far they lag, what they cost, and when they go. */
+#include "random.h"
+#include "store/core/io.h"
 #include "store/gc/defrag.h"
 #include "suites.h"
 
@@ -248,6 +250,48 @@ START_TEST(defrag_that_meets_the_damage_keeps_the_copy_that_lags)
     rig_free(rig);
 }
 
+static void check_against_noise_in_each_sector(const struct rig *rig)
+{
+    for (size_t address = 0; address < sim_size(rig->sim); address += SECTOR_SIZE) {
+        if (rig->store->core.blocks[block_of(&rig->store->core, (uint32_t)address)].state != BLOCK_MEMBER)
+            continue;
+        struct rig *copy = rig_copy(rig);
+        random_fill(&copy->random, copy->sim->bytes + address, SECTOR_SIZE);
+        rig_open(copy);
+        ck_assert_int_eq(rig_get(copy, HOURS, &(struct store_entry){0}), 0);
+        rig_free(copy);
+    }
+}
+
+/* Defrag leaves dead chunks of the entry behind, and a loss brings them out, beside the copy or before it. */
+START_TEST(a_copy_that_lags_stands_in_wherever_dead_chunks_lie)
+{
+    struct rig *rig = rig_new("nor:4Kx12");
+    uint64_t random = scramble((uint64_t)_i);
+    uint32_t checked = 0;
+    for (uint32_t step = 0; step < 40; step++) {
+        const struct members *members = &rig->store->members;
+        uint32_t size = random_one_in(&random, 2) ? 40 : 500 + random_below(&random, 2000);
+        if (step == 0 || random_one_in(&random, 2))
+            ck_assert_int_eq(set_immortal(rig, HOURS, KV_TYPE_BLOB, rig_value(0, step, size), size), 0);
+        else if (random_one_in(&random, 2))
+            ck_assert_int_eq(rig_put(rig, 0, step, size), 0);
+        else
+            ck_assert_int_eq(defrag_collect(rig->store, members->at[random_below(&random, members->count)])
+                                 ?: log_mark(&rig->store->log),
+                             0);
+        if (rig_statistics(rig).single_copy_immortals > 0)
+            rig_idle(rig);
+        ck_assert_int_eq(store_seal(rig->store), 0);
+        if (rig_statistics(rig).single_copy_immortals == 0) {
+            check_against_noise_in_each_sector(rig);
+            checked++;
+        }
+    }
+    ck_assert_uint_gt(checked, 0);
+    rig_free(rig);
+}
+
 START_TEST(a_copy_that_lags_and_has_lost_chunks_does_not_count)
 {
     struct rig *rig = rig_new("nor:4Kx12");
@@ -379,6 +423,7 @@ void add_immortal_tests(TCase *tests)
     tcase_add_loop_test(tests, a_copy_that_lags_catches_up_after_a_day_a_defrag_or_a_new_head, 0, 3);
     tcase_add_loop_test(tests, a_copy_that_lags_stands_in_as_doubtful, 0, 2);
     tcase_add_loop_test(tests, defrag_that_meets_the_damage_keeps_the_copy_that_lags, 0, 6);
+    tcase_add_loop_test(tests, a_copy_that_lags_stands_in_wherever_dead_chunks_lie, 0, 200);
     tcase_add_test(tests, a_copy_that_lags_and_has_lost_chunks_does_not_count);
     tcase_add_test(tests, a_deleted_immortal_that_one_start_finds_gone_stays_gone);
     tcase_add_test(tests, an_entry_that_becomes_a_loss_leaves_no_copy_of_a_chunk_behind);

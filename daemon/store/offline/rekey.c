@@ -176,20 +176,20 @@ static int take_lap(struct rekey *rekey)
     return result ?: run(rekey, wipe_step, rekey);
 }
 
-static bool has_begun(const struct core *core)
-{
-    for (uint32_t i = 0; i < core->layout.block_count; i++)
-        if (core->blocks[i].content == CONTENT_OURS && core->blocks[i].rekeying)
-            return true;
-    return false;
-}
+/* What any of the store's headers shows. */
+struct signs {
+    bool begun;
+    bool old_key;
+};
 
-static bool has_old_key(const struct core *core)
+static struct signs read_signs(const struct core *core)
 {
-    for (uint32_t i = 0; i < core->layout.block_count; i++)
-        if (core->blocks[i].content == CONTENT_OURS && core->blocks[i].other_key)
-            return true;
-    return false;
+    struct signs signs = {0};
+    for (const struct block *block = core->blocks; block < core->blocks + core->layout.block_count; block++) {
+        signs.begun |= block->content == CONTENT_OURS && block->rekeying;
+        signs.old_key |= block->content == CONTENT_OURS && block->other_key;
+    }
+    return signs;
 }
 
 /* A rekey leaves a header in every block. Where there is none, weak bits may hide one. */
@@ -206,7 +206,7 @@ static int rekey_store(struct store *store)
     struct core *core = &store->core;
     struct rekey rekey = {.store = store,
                           .total = 2 * ((uint64_t)store->members.count + core->layout.block_count)};
-    bool begun = has_begun(core);
+    bool begun = read_signs(core).begun;
     bool grows = records_grow(store);
     int result = grows && !begun ? check_room(store) : 0;
     if (result < 0)
@@ -258,7 +258,8 @@ int store_rekey(struct flash *flash, const struct store_options *options, const 
         mount_store(&store, flash, &renewed, (struct mounting){.rekey = true, .old_key = options->key}, why);
     if (result < 0)
         return result;
-    bool done = store->members.count > 0 && !has_begun(&store->core) && !has_old_key(&store->core);
+    struct signs signs = read_signs(&store->core);
+    bool done = store->members.count > 0 && !signs.begun && !signs.old_key;
     bool read_only = store->core.read_only;
     result =
         done && (read_only || !has_traces_of_a_cut(store)) ? purge_check_unerased(store) : rekey_store(store);
