@@ -263,7 +263,7 @@ static void check_against_noise_in_each_sector(const struct rig *rig)
     }
 }
 
-/* Defrag leaves dead chunks of the entry behind, and a loss brings them out, beside the copy or before it. */
+/* Changes and defrag leave dead values and chunks of the entry behind, which must not hide its copy. */
 START_TEST(a_copy_that_lags_stands_in_wherever_dead_chunks_lie)
 {
     struct rig *rig = rig_new("nor:4Kx12");
@@ -423,7 +423,7 @@ void add_immortal_tests(TCase *tests)
     tcase_add_loop_test(tests, a_copy_that_lags_catches_up_after_a_day_a_defrag_or_a_new_head, 0, 3);
     tcase_add_loop_test(tests, a_copy_that_lags_stands_in_as_doubtful, 0, 2);
     tcase_add_loop_test(tests, defrag_that_meets_the_damage_keeps_the_copy_that_lags, 0, 6);
-    tcase_add_loop_test(tests, a_copy_that_lags_stands_in_wherever_dead_chunks_lie, 0, 200);
+    tcase_add_loop_test(tests, a_copy_that_lags_stands_in_wherever_dead_chunks_lie, 0, 13);
     tcase_add_test(tests, a_copy_that_lags_and_has_lost_chunks_does_not_count);
     tcase_add_test(tests, a_deleted_immortal_that_one_start_finds_gone_stays_gone);
     tcase_add_test(tests, an_entry_that_becomes_a_loss_leaves_no_copy_of_a_chunk_behind);

@@ -193,7 +193,7 @@ static void replace(struct catalog *catalog, struct item *previous, const struct
     if (catalog->replaying)
         copies_replay(catalog, previous, next);
     else
-        copies_supersede(catalog, previous);
+        copies_supersede(catalog, previous, next);
     take_out(catalog, previous);
 }
 

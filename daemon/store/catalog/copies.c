@@ -162,7 +162,7 @@ bool copies_lag_is_whole(const struct catalog *catalog, const struct item *copy,
 }
 
 /* The old value is the better second copy, if the loss of a block cannot take both it and the new one. */
-void copies_supersede(struct catalog *catalog, const struct item *entry)
+void copies_supersede(struct catalog *catalog, const struct item *entry, const struct item *next)
 {
     uint64_t sequence = members_last_commit_sequence(catalog->members);
     bool whole = entry->kind == RECORD_VALUE && !entry->incomplete;
@@ -179,6 +179,9 @@ void copies_supersede(struct catalog *catalog, const struct item *entry)
         else if (lies_before(catalog, item, sequence))
             copies_keep(catalog, item);
     }
+    /* A start takes the last value before the entry's block for the copy, so this one hides any older. */
+    if (!whole && item_sequence(catalog, entry) < item_sequence(catalog, next))
+        copies_drop(catalog, index_find(&catalog->copies, entry->identity));
     struct item *copy = index_find(&catalog->copies, entry->identity);
     if (copy && copy->lag < UINT16_MAX)
         copy->lag++;
@@ -219,7 +222,7 @@ static void claim_chunks(struct catalog *catalog, uint64_t version, uint64_t bef
             continue;
         chunk->immortal = true;
         if (before_sequence > 0 &&
-            (item_sequence(catalog, chunk) < before_sequence || !copies_find(catalog, chunk)))
+            (lies_before(catalog, chunk, before_sequence) || !copies_find(catalog, chunk)))
             copies_keep(catalog, chunk);
         struct item *copy = copies_find(catalog, chunk);
         if (copy)

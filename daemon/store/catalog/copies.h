@@ -32,7 +32,7 @@ bool copies_pair_with_head(const struct catalog *catalog, uint32_t block);
 /* The record that `item` points to becomes the second copy, unless memory is short. */
 void copies_keep(struct catalog *catalog, const struct item *item);
 /* An immortal is about to be replaced by the last commit. */
-void copies_supersede(struct catalog *catalog, const struct item *entry);
+void copies_supersede(struct catalog *catalog, const struct item *entry, const struct item *next);
 /* The same at start, when the index is in no order yet and `next` may also be the same record again. */
 void copies_replay(struct catalog *catalog, const struct item *item, const struct item *next);
 /* The item has been written to the head. */
