@@ -117,6 +117,23 @@ static bool is_like_a_tear(const struct subject *subject, struct decay decay)
            (!splits_programs && decay.size > layout->unit && decay.size < layout->block_size);
 }
 
+/* A torn record that reads only with a correction does not vouch for a flawed one just before it. */
+static uint32_t start_of_doubt(struct store *store)
+{
+    uint32_t start = store->log.doubt.start - 1;
+    uint32_t previous = start;
+    SCAN_CLEANUP struct scan scan;
+    if (scan_init(&scan, &store->core) < 0)
+        sim_fail("out of memory");
+    scan_open(&scan, store_head(store));
+    while (scan_next(&scan) != SCAN_END) {
+        if (scan.corrected && scan.offset >= store->log.doubt.proven_end)
+            return MIN(start, previous);
+        previous = location_of(&store->core, scan.block, scan.offset);
+    }
+    return start;
+}
+
 /* Whether the decay leaves what a cut could have left, so that the log may end earlier with no alarm. */
 static bool passes_for_a_cut(const struct subject *subject, struct decay decay)
 {
@@ -134,7 +151,7 @@ static bool passes_for_a_cut(const struct subject *subject, struct decay decay)
     if (store->log.unsettled && block != head)
         return extent->safe_end == 0 && core->blocks[block].state == BLOCK_MEMBER;
     if (store->log.unsettled)
-        return overlaps(decay, store->log.doubt.start - 1, location_of(core, head + 1, 0)) ||
+        return overlaps(decay, start_of_doubt(subject->store), location_of(core, head + 1, 0)) ||
                store->log.doubt.proven_end == HEADER_SIZE;
 
     return is_like_a_tear(subject, decay) &&
@@ -279,14 +296,17 @@ enum moment {
     AFTER_PURGE,
 };
 
-/* A cut in the repair may bring out another doubtful value. So may the repair, for a damaged immortal. */
+/* A cut in the repair may bring out another doubtful value. So may the repair, for a damaged immortal in
+ * chunks. */
 static bool may_differ(const struct trial *trial, const struct sighting *then, const struct sighting *now,
                        enum moment moment)
 {
-    bool was_damaged_immortal = then && then->damaged && then->immortal;
-    bool may = moment == AFTER_PURGE ? was_damaged_immortal
-                                     : now->doubtful && (moment <= AFTER_CUT || was_damaged_immortal);
-    return may && history_has(trial->subject->history, now);
+    const struct sighting *truth = snapshot_find(trial->subject->truth, now);
+    bool was_damaged_immortal =
+        then && then->damaged && then->immortal && truth &&
+        strlen(truth->name) + truth->size > trial->subject->store->core.codec.chunk_size;
+    return now->doubtful && (moment <= AFTER_CUT || was_damaged_immortal) &&
+           history_has(trial->subject->history, now);
 }
 
 /* With a torn block erased, a start may be able to tell that the lost one was not the newest. */
@@ -336,10 +356,10 @@ static void cut(void *context, const struct sim *sim, const struct sim_operation
     after->sim->random = random_next(&trial->subject->random);
     sim_tear_at_random(after->sim, operation);
     trial->subject->tally->cuts++;
-    /* With its only sound header torn, a store is refused; or blank, if it has never held an entry. */
-    if (rig_try_open(after) == 0 && (store_revision(after->store) > 0 || store_revision(store) > 0))
+    /* With its only sound header torn, a store is refused; or blank, if it holds no entry. */
+    if (rig_try_open(after) == 0 && (store_revision(after->store) > 0 || store->catalog.entries > 0))
         free(check_again(trial, after, alarm_is_safe ? AFTER_CUT : AFTER_EARLY_CUT));
-    else if (!after->store && store->members.count > 2)
+    else if (!after->store && store->core.layout.block_count - store->core.totals.bad > 2)
         fail_trial(trial, after, "the store does not open after a cut", NULL);
     rig_free(after);
 }
@@ -412,7 +432,8 @@ static void go_on(struct trial *trial)
     rig_open(rig);
     struct snapshot *now = check_again(trial, rig, AFTER_WRITE);
     decay_again(trial, now);
-    free(now);
+    free(trial->found);
+    trial->found = now;
     defrag(trial, true);
     rig_reboot(rig);
     free(check_again(trial, rig, AFTER_PURGE));

@@ -9,6 +9,7 @@ struct cutter {
     rig_verifier *verify;
     void *context;
     uint64_t cuts;
+    bool had_alarm;
 };
 
 static void on_log(void *context, int priority, const char *message)
@@ -273,7 +274,7 @@ static void cut_every_way(void *context, const struct sim *sim, const struct sim
         probe(after);
         rig_reboot(after);
         cutter->verify(after, cutter->context);
-        if (rig_statistics(after).damaged_records > 0)
+        if (rig_statistics(after).damaged_records > 0 && !cutter->had_alarm)
             sim_fail("a cut was taken for damage");
         rig_free(after);
     }
@@ -284,7 +285,7 @@ void rig_start_cutting(struct rig *rig, rig_verifier *verify, void *context)
     struct cutter *cutter = malloc(sizeof(*cutter));
     if (!cutter)
         sim_fail("out of memory");
-    *cutter = (struct cutter){rig, verify, context, 0};
+    *cutter = (struct cutter){rig, verify, context, 0, rig->store && rig_statistics(rig).alarm};
     rig->sim->before = cut_every_way;
     rig->sim->context = cutter;
 }

@@ -16,6 +16,7 @@ static uint64_t with_text(uint64_t digest, const char *text)
 static struct sighting sight(const struct store_entry *entry)
 {
     struct sighting seen = {.handle = entry->key.handle,
+                            .size = (uint32_t)entry->size,
                             .value_crc = (uint32_t)crc32(0, entry->value, (uInt)entry->size),
                             .version = entry->version,
                             .immortal = entry->immortal,

@@ -7,6 +7,7 @@ struct sighting {
     char ns[KV_NAMESPACE_MAX + 1];
     char name[KV_NAME_MAX + 1]; /* empty for a handle */
     uint32_t handle;
+    uint32_t size;
     uint32_t value_crc;
     uint64_t version;
     uint64_t digest; /* of all but the namespace */

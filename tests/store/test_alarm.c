@@ -1,6 +1,7 @@
 /* What a loss leaves for readers to see: the alarm, doubtful entries, and nothing under a wrong name. */
 #include "measure.h"
 #include "random.h"
+#include "store/core/io.h"
 #include "store/gc/defrag.h"
 #include "suites.h"
 
@@ -417,6 +418,37 @@ START_TEST(a_retired_block_does_not_come_back_to_give_its_names_to_newer_entries
     rig_free(rig);
 }
 
+/* The same in the head's last sector but one, with a commit after it that ends wherever there is room. */
+START_TEST(a_retirement_is_restated_however_full_the_head_gets)
+{
+    const uint32_t sector = 4096 - 2 * SECTOR_SIZE;
+    struct rig *rig = rig_new("nor:4Kx6");
+    ck_assert_int_eq(rig_set_text(rig, "public/motd", "hello"), 0);
+    ck_assert_int_eq(rig_set_text(rig, "keep/key", "a"), 0);
+    ck_assert_int_eq(rig_delete(rig, "public/motd"), 0);
+    uint32_t old = store_head(rig->store);
+    ck_assert_int_eq(log_open_block(&rig->store->log) ?: defrag_end_commit(rig->store, &(struct victims){0}),
+                     0);
+    uint32_t head = store_head(rig->store);
+    for (int i = 0; rig->store->members.extents[head].end < sector; i++)
+        ck_assert_int_eq(rig_set_text(rig, "keep/key", i % 2 ? "a" : "b") ?: store_seal(rig->store), 0);
+    ck_assert_int_eq(defrag_collect(rig->store, old), 0);
+    ck_assert_int_eq(rig_set_text(rig, "keep/key", "c"), 0);
+    rig_put_all(rig, 1, 0, RIG_VALUE_SIZE);
+    ck_assert_uint_eq(namespaces_find(&rig->store->catalog.namespaces, "bench")->id, 1);
+
+    uint32_t share = (4096 - rig->store->members.extents[head].end) / 5;
+    ck_assert_int_eq(store_begin(rig->store), 0);
+    for (uint32_t number = 1; number <= 5; number++)
+        ck_assert_int_eq(rig_stage(rig, number, 0, share - 28 - (number == 5 ? 3 * (uint32_t)_i : 0)), 0);
+    ck_assert_int_eq(rig_finish(rig, 0), 0);
+    rig_close(rig);
+    memset(sim_block_bytes(rig->sim, head) + sector, 0xFF, SECTOR_SIZE);
+    rig_open(rig);
+    ck_assert_int_eq(store_next(rig->store, "public", 0, false, &(struct store_entry){0}), -ENOENT);
+    rig_free(rig);
+}
+
 /* Its records tell its sequence, and the first of them tells it wrong. */
 START_TEST(a_flipped_checksum_does_not_make_an_old_block_without_a_header_the_head)
 {
@@ -518,6 +550,7 @@ void add_alarm_tests(TCase *tests)
     tcase_add_loop_test(tests, a_deleted_secret_never_comes_back_under_another_namespace, 0, 5);
     tcase_add_test(tests, a_namespace_that_loses_its_name_does_not_get_an_earlier_one);
     tcase_add_loop_test(tests, a_retired_block_does_not_come_back_to_give_its_names_to_newer_entries, 0, 4);
+    tcase_add_loop_test(tests, a_retirement_is_restated_however_full_the_head_gets, 0, 30);
     tcase_add_loop_test(tests, a_flipped_checksum_does_not_make_an_old_block_without_a_header_the_head, 0, 8);
     tcase_add_test(tests, a_stray_bit_in_the_erased_end_does_not_keep_the_last_record_from_being_corrected);
     tcase_add_loop_test(tests, a_damaged_entry_keeps_its_type, 0, 2);

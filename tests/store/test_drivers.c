@@ -1,5 +1,6 @@
 /* What real drivers do: ECC that fails, protection that looks like wear, devices that are not ours to set up.
  */
+#include "store/state.h"
 #include "suites.h"
 
 #define SIZE 100U
@@ -40,6 +41,20 @@ START_TEST(the_ecc_failure_of_a_torn_page_is_neither)
     ck_assert(rig_has_all(rig, 2, 0, SIZE));
     ck_assert_ptr_null(strstr(rig->log, "ECC"));
     ck_assert(!store_has_idle_work(rig->store));
+    rig_free(rig);
+}
+
+START_TEST(torn_pages_in_every_free_block_of_a_ubi_volume_do_not_pass_for_other_content)
+{
+    struct rig *rig = rig_new("ubi:nand:16Kx6,page=512");
+    rig_put_all(rig, 2, 0, SIZE);
+    for (uint32_t block = 0; block < 6; block++)
+        if (rig->store->core.blocks[block].state != BLOCK_MEMBER)
+            memset(sim_block_bytes(rig->sim, block), 0x5A, 2 * PAGE);
+    rig_reboot(rig);
+    ck_assert(rig_has_all(rig, 2, 0, SIZE));
+    ck_assert(!rig_statistics(rig).alarm);
+    rig_put_all(rig, 2, 1, SIZE);
     rig_free(rig);
 }
 
@@ -155,6 +170,7 @@ void add_driver_tests(TCase *tests)
 {
     tcase_add_loop_test(tests, a_page_whose_ecc_has_failed_is_reported_and_scrubbed, 0, 4);
     tcase_add_loop_test(tests, the_ecc_failure_of_a_torn_page_is_neither, 0, 2);
+    tcase_add_test(tests, torn_pages_in_every_free_block_of_a_ubi_volume_do_not_pass_for_other_content);
     tcase_add_test(tests, no_commit_is_acknowledged_on_a_page_whose_ecc_fails);
     tcase_add_loop_test(tests, partly_protected_nor_is_not_retired_and_fails_a_reset, 0, 6);
     tcase_add_test(tests, a_block_that_the_driver_calls_locked_is_not_retired);

@@ -292,6 +292,62 @@ START_TEST(a_copy_that_lags_stands_in_wherever_dead_chunks_lie)
     rig_free(rig);
 }
 
+/* One check byte in 256 vouches for the wrong version, which is another entry's. */
+START_TEST(an_immortal_outlives_damage_to_its_version)
+{
+    struct rig *sound = rig_new("nor:4Kx6");
+    set_serial(sound);
+    ck_assert_int_eq(rig_put(sound, 0, 0, _i ? 700 : RIG_VALUE_SIZE), 0);
+    rig_idle(sound);
+    uint32_t location = 0;
+    INDEX_FOR_EACH (&sound->store->catalog.index, item)
+        location = item->immortal ? item->location : location;
+    rig_close(sound);
+    for (uint32_t check = 0; check < 256; check++) {
+        struct rig *rig = rig_copy(sound);
+        uint8_t *record = rig->sim->bytes + location;
+        ck_assert_uint_eq(record[2], 1);
+        record[1] = (uint8_t)check;
+        record[2] = 2;
+        rig_open(rig);
+        for (int start = 0; start < 2; start++) {
+            ck_assert(rig_has_text(rig, SERIAL, "SN-0042"));
+            ck_assert(rig_has(rig, 0, 0, _i ? 700 : RIG_VALUE_SIZE));
+            rig_self_check(rig);
+            ck_assert_int_eq(whole_defrag(rig->store, false, &(uint64_t){0}), 0);
+            rig_reboot(rig);
+        }
+        rig_free(rig);
+    }
+    rig_free(sound);
+}
+
+static void check_that_the_copy_stands_in(struct rig *rig, void *context)
+{
+    (void)context;
+    ck_assert_uint_eq(version_of(rig, HOURS), 1);
+}
+
+/* The damaged block leaves the log first, and the copy shares a block with what is left of the entry. */
+START_TEST(a_cut_in_the_repair_does_not_cost_the_copy_that_stands_in)
+{
+    const uint32_t sizes[] = {700, 9000};
+    struct rig *rig = rig_new("nor:4Kx16");
+    for (uint32_t i = 0; i < 2; i++) {
+        ck_assert_int_eq(set_immortal(rig, HOURS, KV_TYPE_BLOB, rig_value(0, i, sizes[i]), sizes[i]), 0);
+        if (i == 0)
+            rig_idle(rig);
+    }
+    ck_assert_int_eq(log_open_block(&rig->store->log) ?: log_close(&rig->store->log, true), 0);
+    *rig_find(rig, rig_value(0, 1, sizes[1]) + sizes[1] / 2, 32) ^= TWO_BITS;
+    rig_reboot(rig);
+    check_that_the_copy_stands_in(rig, NULL);
+    rig_start_cutting(rig, check_that_the_copy_stands_in, NULL);
+    rig_put_all(rig, 1, 1, RIG_VALUE_SIZE);
+    ck_assert_uint_gt(rig_stop_cutting(rig), 0);
+    rig_free(rig);
+}
+
 START_TEST(a_copy_that_lags_and_has_lost_chunks_does_not_count)
 {
     struct rig *rig = rig_new("nor:4Kx12");
@@ -424,6 +480,8 @@ void add_immortal_tests(TCase *tests)
     tcase_add_loop_test(tests, a_copy_that_lags_stands_in_as_doubtful, 0, 2);
     tcase_add_loop_test(tests, defrag_that_meets_the_damage_keeps_the_copy_that_lags, 0, 6);
     tcase_add_loop_test(tests, a_copy_that_lags_stands_in_wherever_dead_chunks_lie, 0, 13);
+    tcase_add_loop_test(tests, an_immortal_outlives_damage_to_its_version, 0, 2);
+    tcase_add_test(tests, a_cut_in_the_repair_does_not_cost_the_copy_that_stands_in);
     tcase_add_test(tests, a_copy_that_lags_and_has_lost_chunks_does_not_count);
     tcase_add_test(tests, a_deleted_immortal_that_one_start_finds_gone_stays_gone);
     tcase_add_test(tests, an_entry_that_becomes_a_loss_leaves_no_copy_of_a_chunk_behind);

@@ -303,11 +303,26 @@ void catalog_retire(struct catalog *catalog, uint32_t block)
     }
 }
 
+/* Returns whether an older second copy has taken the entry's place. */
+static bool disown(struct catalog *catalog, struct item *entry)
+{
+    const struct item *found = index_find(&catalog->copies, entry->identity);
+    struct item copy = found ? *found : *entry;
+    copy.oldest = entry->oldest;
+    catalog_remove(catalog, entry);
+    if (copy.version >= entry->version)
+        return false;
+    *entry = copy;
+    item_count_live(catalog, entry, +1);
+    return true;
+}
+
 /* Damage can give a record another entry's version. A search would then skip one of the two, and the removal
- * of one would take the other's chunks along. */
-static void leave_one_owner(struct catalog *catalog, uint64_t version)
+ * of one would take the other's chunks along. Returns whether the index is out of order now. */
+static bool leave_one_owner(struct catalog *catalog, uint64_t version)
 {
     struct item *owner = NULL;
+    bool replaced = false;
     INDEX_FOR_VERSION (&catalog->index, version, entry) {
         if (!item_is_entry(entry))
             continue;
@@ -315,19 +330,23 @@ static void leave_one_owner(struct catalog *catalog, uint64_t version)
         if (!owner || owner->damaged || owner->kind == RECORD_LOSS)
             owner = entry;
         if (rival) {
-            catalog_remove(catalog, owner == entry ? rival : entry);
+            replaced |= disown(catalog, owner == entry ? rival : entry);
             alarm_raise(&catalog->core->alarm, version);
         }
     }
+    return replaced;
 }
 
 void catalog_finish_replay(struct catalog *catalog)
 {
-    index_sort(&catalog->index);
     uint64_t version = 0;
-    INDEX_FOR_EACH (&catalog->index, item)
-        if ((item->kind == RECORD_CHUNK || item->damaged) && item->version != version)
-            leave_one_owner(catalog, version = item->version);
+    for (bool unsorted = true; unsorted; version = 0) {
+        index_sort(&catalog->index);
+        unsorted = false;
+        INDEX_FOR_EACH (&catalog->index, item)
+            if ((item->kind == RECORD_CHUNK || item->damaged) && item->version > version)
+                unsorted |= leave_one_owner(catalog, version = item->version);
+    }
     copies_finish_replay(catalog);
     catalog->replaying = false;
     bool has_value = false;

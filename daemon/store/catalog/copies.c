@@ -150,15 +150,22 @@ static bool lies_before(const struct catalog *catalog, const struct item *item, 
 
 bool copies_lag_is_whole(const struct catalog *catalog, const struct item *copy, uint32_t chunks)
 {
-    const struct item *entry = index_find(&catalog->index, copy->identity);
-    /* After a loss it may be all that is left, and older chunks of the entry may have turned up beside it. */
-    const struct block_totals *totals = &catalog->core->totals;
-    uint64_t sequence = totals->has_flaws || totals->lost > 0 ? UINT64_MAX : first_sequence(catalog, entry);
     for (uint32_t i = 0; i < chunks; i++)
         if (!lies_before(catalog, index_find(&catalog->copies, identity_of_chunk(copy->version, i)),
-                         sequence))
+                         UINT64_MAX))
             return false;
-    return copy->version < entry->version && lies_before(catalog, copy, sequence);
+    return copy->version < index_find(&catalog->index, copy->identity)->version &&
+           lies_before(catalog, copy, UINT64_MAX);
+}
+
+bool copies_lag_is_apart(const struct catalog *catalog, const struct item *copy)
+{
+    uint64_t sequence = first_sequence(catalog, index_find(&catalog->index, copy->identity));
+    bool apart = true;
+    const struct item *part = copy;
+    for (uint32_t i = 0; part; part = index_find(&catalog->copies, identity_of_chunk(copy->version, i++)))
+        apart &= item_sequence(catalog, part) < sequence;
+    return apart;
 }
 
 /* The old value is the better second copy, if the loss of a block cannot take both it and the new one. */

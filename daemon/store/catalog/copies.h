@@ -22,8 +22,10 @@ const struct item *copies_partner(const struct catalog *catalog, const struct it
 /* Whether this record outlasts any one block. */
 bool copies_protect(const struct catalog *catalog, const struct item *item);
 enum copy_state copies_state(const struct catalog *catalog, const struct item *entry);
-/* Whether a copy of another version is older, has all its chunks, and shares no block with its entry. */
+/* Whether a copy of another version is older, and has all its chunks. */
 bool copies_lag_is_whole(const struct catalog *catalog, const struct item *copy, uint32_t chunks);
+/* Whether all of it lies in blocks before its entry's. */
+bool copies_lag_is_apart(const struct catalog *catalog, const struct item *copy);
 /* Which record of a namespace's name has to move for that, or NAMESPACE_COPIES. */
 uint32_t copies_exposed_name(const struct catalog *catalog, const struct ns *ns);
 /* Whether something in the block may not be moved to the head, because its other copy is there. */

@@ -50,9 +50,14 @@ int recovery_fall_back(struct store *store)
     INDEX_FOR_EACH (&catalog->copies, copy) {
         struct item *item = index_find(&catalog->index, copy->identity);
         struct store_entry entry;
-        if (!item || item->version == copy->version || read_entry(store, item, true, &entry) < 0 ||
-            !entry.damaged)
+        if (!item || item->version == copy->version || read_entry(store, item, true, &entry) < 0)
             continue;
+        if (!entry.damaged) {
+            /* One that shares a block with its entry is better than a loss, but no protection. */
+            if (!copies_lag_is_apart(catalog, copy))
+                copies_drop(catalog, copy);
+            continue;
+        }
         uint32_t block = item_block(catalog, copy);
         uint64_t version = item->version - 1;
         int result = catalog_fall_back(catalog, copy->identity);

@@ -98,12 +98,22 @@ static bool is_manifest_due(const struct log *log, uint32_t commit_end)
     return log->manifest_due || (log->restate_at > 0 && commit_end >= log->restate_at);
 }
 
+/* The capacity counts on all the room of a fresh rewrite, where a restatement has only what its manifest
+ * left. */
+static uint32_t room_for_manifest(const struct log *log)
+{
+    const struct layout *layout = &log->core->layout;
+    if (!log->has_manifest)
+        return layout->manifest_room;
+    bool may_restate = log->restate_at > 0 && log->restate_at < layout->block_size && !log->confirm_due;
+    return may_restate ? layout->manifest_room - layout->list_budget + log->list_size : 0;
+}
+
 uint32_t log_room(const struct log *log)
 {
     if (!log->writable)
         return 0;
-    uint32_t reserved =
-        (log->has_manifest ? 0 : log->core->layout.manifest_room) + log->core->layout.closing_room;
+    uint32_t reserved = room_for_manifest(log) + log->core->layout.closing_room;
     return (uint32_t)MIN(subtract_or_zero(bytes_left(log), reserved),
                          subtract_or_zero(log->core->layout.fill_limit,
                                           log->members->extents[members_head(log->members)].fill));
