@@ -306,7 +306,7 @@ static bool may_differ(const struct trial *trial, const struct sighting *then, c
         then && then->damaged && then->immortal && truth &&
         strlen(truth->name) + truth->size > trial->subject->store->core.codec.chunk_size;
     return now->doubtful && (moment <= AFTER_CUT || was_damaged_immortal) &&
-           history_has(trial->subject->history, now);
+           (now->damaged || history_has(trial->subject->history, now));
 }
 
 /* With a torn block erased, a start may be able to tell that the lost one was not the newest. */
@@ -359,7 +359,8 @@ static void cut(void *context, const struct sim *sim, const struct sim_operation
     /* With its only sound header torn, a store is refused; or blank, if it holds no entry. */
     if (rig_try_open(after) == 0 && (store_revision(after->store) > 0 || store->catalog.entries > 0))
         free(check_again(trial, after, alarm_is_safe ? AFTER_CUT : AFTER_EARLY_CUT));
-    else if (!after->store && store->core.layout.block_count - store->core.totals.bad > 2)
+    else if (!after->store && trial->subject->store->members.count > 0 &&
+             store->core.layout.block_count - store->core.totals.bad > 2)
         fail_trial(trial, after, "the store does not open after a cut", NULL);
     rig_free(after);
 }

@@ -1,6 +1,7 @@
 /* What a loss leaves for readers to see: the alarm, doubtful entries, and nothing under a wrong name. */
 #include "measure.h"
 #include "random.h"
+#include "store/core/blocks.h"
 #include "store/core/io.h"
 #include "store/gc/defrag.h"
 #include "suites.h"
@@ -449,6 +450,27 @@ START_TEST(a_retirement_is_restated_however_full_the_head_gets)
     rig_free(rig);
 }
 
+/* NOR keeps no bad marks, and what is left in worn blocks would pass for someone else's. */
+START_TEST(bad_blocks_are_known_from_an_older_manifest_if_the_head_has_lost_its_own)
+{
+    struct rig *rig = rig_new("nor:4Kx9");
+    rig_put_all(rig, KEYS, 0, RIG_VALUE_SIZE);
+    for (uint32_t block = 6; block < 9; block++) {
+        random_fill(&rig->random, sim_block_bytes(rig->sim, block), 4096);
+        blocks_set_bad(&rig->store->core, block, true);
+    }
+    for (uint32_t generation = 1; generation <= 2; generation++) {
+        ck_assert_int_eq(
+            log_open_block(&rig->store->log) ?: defrag_end_commit(rig->store, &(struct victims){0}), 0);
+        rig_put_all(rig, 2, generation, RIG_VALUE_SIZE);
+    }
+    sim_block_bytes(rig->sim, store_head(rig->store))[HEADER_SIZE + 6] ^= TWO_BITS;
+    rig_reboot(rig);
+    ck_assert(rig_has_all(rig, 2, 2, RIG_VALUE_SIZE));
+    ck_assert_uint_eq(rig_statistics(rig).bad_blocks, 3);
+    rig_free(rig);
+}
+
 /* Its records tell its sequence, and the first of them tells it wrong. */
 START_TEST(a_flipped_checksum_does_not_make_an_old_block_without_a_header_the_head)
 {
@@ -551,6 +573,7 @@ void add_alarm_tests(TCase *tests)
     tcase_add_test(tests, a_namespace_that_loses_its_name_does_not_get_an_earlier_one);
     tcase_add_loop_test(tests, a_retired_block_does_not_come_back_to_give_its_names_to_newer_entries, 0, 4);
     tcase_add_loop_test(tests, a_retirement_is_restated_however_full_the_head_gets, 0, 30);
+    tcase_add_test(tests, bad_blocks_are_known_from_an_older_manifest_if_the_head_has_lost_its_own);
     tcase_add_loop_test(tests, a_flipped_checksum_does_not_make_an_old_block_without_a_header_the_head, 0, 8);
     tcase_add_test(tests, a_stray_bit_in_the_erased_end_does_not_keep_the_last_record_from_being_corrected);
     tcase_add_loop_test(tests, a_damaged_entry_keeps_its_type, 0, 2);

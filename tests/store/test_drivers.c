@@ -1,5 +1,6 @@
 /* What real drivers do: ECC that fails, protection that looks like wear, devices that are not ours to set up.
  */
+#include "store/log/free_blocks.h"
 #include "store/state.h"
 #include "suites.h"
 
@@ -55,6 +56,24 @@ START_TEST(torn_pages_in_every_free_block_of_a_ubi_volume_do_not_pass_for_other_
     ck_assert(rig_has_all(rig, 2, 0, SIZE));
     ck_assert(!rig_statistics(rig).alarm);
     rig_put_all(rig, 2, 1, SIZE);
+    rig_free(rig);
+}
+
+/* The first block has failed, and the power is cut in its test. One program is all that a cut can tear. */
+START_TEST(a_torn_test_on_a_blank_ubi_volume_is_not_foreign)
+{
+    struct rig *rig = rig_around(sim_new("ubi:nand:16Kx4,page=512", 1));
+    uint8_t pattern[16 * PAGE];
+    memset(pattern, TEST_PATTERN, sizeof(pattern));
+    ck_assert_int_eq(flash_program(&rig->sim->flash, 0, 0, pattern, sizeof(pattern)), 0);
+    memset(rig->sim->bytes, 0xFF, 2 * PAGE);
+    memset(rig->sim->bytes + 2 * PAGE, 0x11, (_i ? 9 : 8) * PAGE);
+    if (_i) {
+        assert_refused_untouched(rig, -EMEDIUMTYPE, "something else");
+    } else {
+        rig_open(rig);
+        rig_put_all(rig, 2, 0, SIZE);
+    }
     rig_free(rig);
 }
 
@@ -171,6 +190,7 @@ void add_driver_tests(TCase *tests)
     tcase_add_loop_test(tests, a_page_whose_ecc_has_failed_is_reported_and_scrubbed, 0, 4);
     tcase_add_loop_test(tests, the_ecc_failure_of_a_torn_page_is_neither, 0, 2);
     tcase_add_test(tests, torn_pages_in_every_free_block_of_a_ubi_volume_do_not_pass_for_other_content);
+    tcase_add_loop_test(tests, a_torn_test_on_a_blank_ubi_volume_is_not_foreign, 0, 2);
     tcase_add_test(tests, no_commit_is_acknowledged_on_a_page_whose_ecc_fails);
     tcase_add_loop_test(tests, partly_protected_nor_is_not_retired_and_fails_a_reset, 0, 6);
     tcase_add_test(tests, a_block_that_the_driver_calls_locked_is_not_retired);

@@ -74,6 +74,13 @@ static void try_decay(struct world *world, const uint8_t *key)
     for (uint32_t i = 0; i < (world->depth > 0 ? 1 : DECAYS_AT_REST); i++)
         (random_one_in(&subject.random, 3) ? decay_while_open : decay_and_go_on)(&subject,
                                                                                  decay_at_random(&subject));
+    /* A start may not count a copy that the running store did, but must then find it when it is needed. */
+    if (world->had_all_copies && !world->store->log.unsettled &&
+        truth->statistics.single_copy_immortals > 0) {
+        truth->statistics.single_copy_immortals = 0;
+        for (uint32_t i = 0; i < 8 * DECAYS_AT_REST; i++)
+            decay_and_read(&subject, decay_at_random(&subject));
+    }
     free(truth);
 }
 
@@ -126,22 +133,24 @@ static void pull_plug(struct world *world)
     world->store = NULL;
 }
 
-static uint64_t used_bytes(const struct world *world)
+static struct store_statistics statistics_of(const struct world *world)
 {
     struct store_statistics statistics;
     store_statistics(world->store, &statistics);
-    return statistics.used_bytes;
+    return statistics;
 }
 
 void world_restart(struct world *world, bool cleanly)
 {
-    uint64_t used = used_bytes(world);
+    struct store_statistics running = statistics_of(world);
     if (cleanly)
         store_close(world->store);
     else
         pull_plug(world);
+    world->had_all_copies = !cleanly && world->allowed_count == 1 && running.single_copy_immortals == 0;
     boot(world);
-    if (world->allowed_count == 1 && used_bytes(world) != used)
+    world->had_all_copies = false;
+    if (world->allowed_count == 1 && statistics_of(world).used_bytes != running.used_bytes)
         sim_fail("a start counts the used bytes otherwise than the running store did");
 }
 

@@ -54,6 +54,7 @@ struct world {
     uint32_t depth;
     struct cuts *cuts;
     uint64_t last_cut;
+    bool had_all_copies;     /* as the store said before this restart */
     struct world *successor; /* a cut that the run carries on from */
 };
 

@@ -187,11 +187,12 @@ static void add_listed_members(struct search *search, struct manifest *manifest,
     blocks_set_lost(core, (uint32_t)MIN(missing, FLASH_BLOCKS_MAX));
 }
 
-static void apply_set_aside(struct core *core, struct manifest *manifest)
+static void apply_set_aside(const struct search *search, struct manifest *manifest)
 {
+    struct core *core = search->core;
     uint32_t block;
     bool bad;
-    while (manifest_next_set_aside(manifest, &block, &bad)) {
+    while (search->in_place && manifest_next_set_aside(manifest, &block, &bad)) {
         if (block >= core->layout.block_count || core->blocks[block].state == BLOCK_MEMBER ||
             core->blocks[block].state == BLOCK_BAD)
             continue;
@@ -214,6 +215,7 @@ static void add_members_by_older_manifest(struct search *search, uint32_t next)
         if (offset != 0) {
             load_manifest(search->other, offset, &manifest);
             add_listed_members(search, &manifest, next + 1);
+            apply_set_aside(search, &manifest);
             return;
         }
     }
@@ -244,8 +246,7 @@ static void add_members(struct search *search, uint32_t position, const struct c
         if (victim != NO_BLOCK && core->blocks[victim].state == BLOCK_FREE)
             blocks_set_state(core, victim, may_be_undone ? BLOCK_PINNED : BLOCK_HELD);
     }
-    if (search->in_place)
-        apply_set_aside(core, &manifest);
+    apply_set_aside(search, &manifest);
 }
 
 static int keep_doubtful_commit(struct core *core, const struct scan *head, const struct commits *commits,

@@ -73,12 +73,18 @@ static bool is_half_zeroed(const struct core *core, const uint8_t *bytes)
            count_unlike_pattern(bytes + zeros, core->layout.block_size - zeros) == 0;
 }
 
-/* UBI gives zeros for a torn page. */
+/* UBI gives zeros for the pages of a torn program: the header's, or one of those that test a block. */
 static bool is_unreadable_setup(const struct core *core, const uint8_t *bytes)
 {
     uint32_t page = core->flash->geometry.page_size;
-    return core->io.ecc_failed && is_half_zeroed(core, bytes) &&
-           io_is_blank(core, bytes + page, core->layout.block_size - page);
+    uint32_t zeroed = 0;
+    for (const uint8_t *at = bytes; at < bytes + core->layout.block_size; at += page) {
+        if (at[0] == 0 && memcmp(at, at + 1, page - 1) == 0)
+            zeroed += page;
+        else if (count_unlike_pattern(at, page) > 0)
+            return false;
+    }
+    return core->io.ecc_failed && zeroed > 0 && zeroed <= round_up(FLASH_BLOCK_SIZE_MIN, page);
 }
 
 int foreign_check_blank(struct core *core, struct scan *scan)
