@@ -296,8 +296,8 @@ enum moment {
     AFTER_PURGE,
 };
 
-/* A cut in the repair may bring out another doubtful value. So may the repair, for a damaged immortal in
- * chunks. */
+/* A cut in the repair may bring out another doubtful value, or a deleted entry that is damaged. So may the
+ * repair, for a damaged immortal in chunks. */
 static bool may_differ(const struct trial *trial, const struct sighting *then, const struct sighting *now,
                        enum moment moment)
 {
@@ -306,7 +306,7 @@ static bool may_differ(const struct trial *trial, const struct sighting *then, c
         then && then->damaged && then->immortal && truth &&
         strlen(truth->name) + truth->size > trial->subject->store->core.codec.chunk_size;
     return now->doubtful && (moment <= AFTER_CUT || was_damaged_immortal) &&
-           (now->damaged || history_has(trial->subject->history, now));
+           (now->damaged ? !then : history_has(trial->subject->history, now));
 }
 
 /* With a torn block erased, a start may be able to tell that the lost one was not the newest. */

@@ -1,5 +1,7 @@
 #include "suites.h"
 
+#include "store/gc/defrag.h"
+
 const char *medium(int number, uint32_t blocks)
 {
     static const char *const options[MEDIA_COUNT] = {"", ",write=16", ",page=512"};
@@ -28,6 +30,12 @@ void assert_refused_untouched(struct rig *rig, int error, const char *words)
     ck_assert_msg(strstr(rig->why.text, words), "'%s' does not say '%s'", rig->why.text, words);
     ck_assert(memcmp(before->bytes, rig->sim->bytes, sim_size(before)) == 0);
     sim_free(before);
+}
+
+void open_new_head(struct rig *rig)
+{
+    ck_assert_int_eq(log_open_block(&rig->store->log) ?: defrag_end_commit(rig->store, &(struct victims){0}),
+                     0);
 }
 
 int main(int count, char **arguments)

@@ -35,6 +35,7 @@ void add_traffic_tests(TCase *tests);
 /* The geometries that a test with a loop runs on: NOR, ECC NOR and NAND. */
 #define MEDIA_COUNT 3
 const char *medium(int number, uint32_t blocks);
+void open_new_head(struct rig *rig);
 /* What `kvd check` says: its result, and its report in `*report`, which is valid until the next call. */
 int check_flash(struct rig *rig, bool dump, const char **report);
 /* Fails unless opening is refused with `error` and `words`, and leaves the flash as it was. */

@@ -428,8 +428,7 @@ START_TEST(a_retirement_is_restated_however_full_the_head_gets)
     ck_assert_int_eq(rig_set_text(rig, "keep/key", "a"), 0);
     ck_assert_int_eq(rig_delete(rig, "public/motd"), 0);
     uint32_t old = store_head(rig->store);
-    ck_assert_int_eq(log_open_block(&rig->store->log) ?: defrag_end_commit(rig->store, &(struct victims){0}),
-                     0);
+    open_new_head(rig);
     uint32_t head = store_head(rig->store);
     for (int i = 0; rig->store->members.extents[head].end < sector; i++)
         ck_assert_int_eq(rig_set_text(rig, "keep/key", i % 2 ? "a" : "b") ?: store_seal(rig->store), 0);
@@ -460,8 +459,7 @@ START_TEST(bad_blocks_are_known_from_an_older_manifest_if_the_head_has_lost_its_
         blocks_set_bad(&rig->store->core, block, true);
     }
     for (uint32_t generation = 1; generation <= 2; generation++) {
-        ck_assert_int_eq(
-            log_open_block(&rig->store->log) ?: defrag_end_commit(rig->store, &(struct victims){0}), 0);
+        open_new_head(rig);
         rig_put_all(rig, 2, generation, RIG_VALUE_SIZE);
     }
     sim_block_bytes(rig->sim, store_head(rig->store))[HEADER_SIZE + 6] ^= TWO_BITS;
@@ -494,8 +492,7 @@ START_TEST(a_stray_bit_in_the_erased_end_does_not_keep_the_last_record_from_bein
     struct rig *rig = rig_new("nor:4Kx4");
     rig_put_all(rig, KEYS, 0, RIG_VALUE_SIZE);
     end_of_log(rig)[100] = 0xFB;
-    ck_assert_int_eq(log_open_block(&rig->store->log) ?: defrag_end_commit(rig->store, &(struct victims){0}),
-                     0);
+    open_new_head(rig);
     rig_close(rig);
     *rig_find(rig, rig_value(KEYS - 1, 0, RIG_VALUE_SIZE), RIG_VALUE_SIZE) ^= 1;
     rig_open(rig);

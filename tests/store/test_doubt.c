@@ -203,8 +203,7 @@ START_TEST(a_store_whose_last_spare_fails_right_after_defrag_can_still_recover)
 {
     struct rig *rig = rig_new(medium(_i, 3));
     rig_put_all(rig, 2, 0, SIZE);
-    ck_assert_int_eq(log_open_block(&rig->store->log) ?: defrag_end_commit(rig->store, &(struct victims){0}),
-                     0);
+    open_new_head(rig);
     ck_assert_int_eq(defrag_drain(rig->store, rig->store->members.at[0]), 0);
     uint32_t spare = free_blocks_choose(&rig->store->core, false);
     rig->sim->blocks[spare].erase_fault = FAULT_ERROR;

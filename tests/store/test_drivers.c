@@ -59,6 +59,22 @@ START_TEST(torn_pages_in_every_free_block_of_a_ubi_volume_do_not_pass_for_other_
     rig_free(rig);
 }
 
+START_TEST(a_torn_page_does_not_make_other_blocks_that_begin_with_zeros_ours)
+{
+    struct rig *rig = rig_new(_i ? "ubi:nand:16Kx6,page=512" : "ecc:nand:16Kx6,page=512");
+    uint8_t other[2 * PAGE] = {[PAGE] = 1};
+    rig_put_all(rig, 2, 0, SIZE);
+    ck_assert_int_eq(rig_set_text(rig, "a/key", SECRET), 0);
+    *rig_find(rig, SECRET, strlen(SECRET)) = 0xFF;
+    for (uint32_t block = 3; block < 6; block++)
+        ck_assert_int_eq(flash_program(&rig->sim->flash, block, 0, other, sizeof(other)), 0);
+    rig->sim->flash.read_only = "the power is off";
+    rig_close(rig);
+    rig->sim->flash.read_only = NULL;
+    assert_refused_untouched(rig, -EUCLEAN, "overwritten");
+    rig_free(rig);
+}
+
 /* The first block has failed, and the power is cut in its test. One program is all that a cut can tear. */
 START_TEST(a_torn_test_on_a_blank_ubi_volume_is_not_foreign)
 {
@@ -190,6 +206,7 @@ void add_driver_tests(TCase *tests)
     tcase_add_loop_test(tests, a_page_whose_ecc_has_failed_is_reported_and_scrubbed, 0, 4);
     tcase_add_loop_test(tests, the_ecc_failure_of_a_torn_page_is_neither, 0, 2);
     tcase_add_test(tests, torn_pages_in_every_free_block_of_a_ubi_volume_do_not_pass_for_other_content);
+    tcase_add_loop_test(tests, a_torn_page_does_not_make_other_blocks_that_begin_with_zeros_ours, 0, 2);
     tcase_add_loop_test(tests, a_torn_test_on_a_blank_ubi_volume_is_not_foreign, 0, 2);
     tcase_add_test(tests, no_commit_is_acknowledged_on_a_page_whose_ecc_fails);
     tcase_add_loop_test(tests, partly_protected_nor_is_not_retired_and_fails_a_reset, 0, 6);

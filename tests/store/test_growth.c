@@ -1,5 +1,8 @@
 /* A partition that is larger than the store was. */
 #include "random.h"
+#include "store/core/blocks.h"
+#include "store/log/scan.h"
+#include "store/state.h"
 #include "suites.h"
 
 #define KEYS 50U
@@ -8,19 +11,24 @@
 #define OLD_BLOCKS 6U
 #define BLOCKS 14U
 
-/* A used store from block `first` on, and blank flash round it. */
-static struct rig *store_within(int number, uint32_t first)
+/* The store from block `first` on, and blank flash round it. Frees `old`. */
+static struct rig *put_within(struct rig *old, int number, uint32_t first)
 {
-    struct rig *old = rig_new(medium(number, OLD_BLOCKS));
-    rig_put_all(old, KEYS, 0, SIZE);
-    rig_churn(old, 10);
-    rig_put_all(old, KEYS, 1, SIZE);
     rig_close(old);
     struct rig *rig = rig_around(sim_new(medium(number, BLOCKS), 1));
     memcpy(sim_block_bytes(rig->sim, first), old->sim->bytes, sim_size(old->sim));
     memcpy(rig->sim->blocks + first, old->sim->blocks, OLD_BLOCKS * sizeof(*old->sim->blocks));
     rig_free(old);
     return rig;
+}
+
+static struct rig *store_within(int number, uint32_t first)
+{
+    struct rig *old = rig_new(medium(number, OLD_BLOCKS));
+    rig_put_all(old, KEYS, 0, SIZE);
+    rig_churn(old, 10);
+    rig_put_all(old, KEYS, 1, SIZE);
+    return put_within(old, number, first);
 }
 
 static void verify_grown(struct rig *rig, void *context)
@@ -43,6 +51,28 @@ START_TEST(fault_21_a_blank_new_part_is_used_whole_despite_any_cut)
     rig_reboot(rig);
     verify_grown(rig, NULL);
     rig_free(fresh);
+    rig_free(rig);
+}
+
+START_TEST(a_manifest_from_before_a_shift_does_not_tell_which_blocks_are_bad)
+{
+    struct rig *old = rig_new(medium(0, OLD_BLOCKS));
+    rig_put_all(old, 1, 0, SIZE);
+    blocks_set_bad(&old->store->core, OLD_BLOCKS - 1, true);
+    rig_put_all(old, KEYS, 1, SIZE);
+    struct rig *rig = put_within(old, 0, BLOCKS - OLD_BLOCKS);
+    rig_open(rig);
+    ck_assert_int_eq(rig_set_text(rig, "a/key", "value"), 0);
+    SCAN_CLEANUP struct scan scan;
+    ck_assert_int_eq(scan_init(&scan, &rig->store->core), 0);
+    scan_open(&scan, store_head(rig->store));
+    ck_assert_int_eq(rig_set_text(rig, "a/key", "another"), 0);
+    while (scan_next(&scan) != SCAN_END)
+        if (scan.record.kind == RECORD_MANIFEST)
+            sim_block_bytes(rig->sim, scan.block)[scan.offset + scan.length - 1] ^= TWO_BITS;
+    rig_reboot(rig);
+    ck_assert(rig_statistics(rig).alarm);
+    ck_assert_uint_eq(rig_statistics(rig).bad_blocks, 0);
     rig_free(rig);
 }
 
@@ -128,6 +158,7 @@ START_TEST(an_image_that_was_flashed_past_bad_blocks_keeps_all_of_its_own)
 
 void add_growth_tests(TCase *tests)
 {
+    tcase_add_test(tests, a_manifest_from_before_a_shift_does_not_tell_which_blocks_are_bad);
     tcase_add_loop_test(tests, fault_21_a_blank_new_part_is_used_whole_despite_any_cut, 0, 2 * MEDIA_COUNT);
     tcase_add_loop_test(tests, nothing_is_touched_beyond_a_store_with_firmware_beside_it, 0, 6 * MEDIA_COUNT);
     tcase_add_loop_test(tests, the_rest_can_be_taken_on_purpose, 0, 2 * MEDIA_COUNT);

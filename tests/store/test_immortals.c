@@ -203,6 +203,25 @@ START_TEST(a_copy_that_lags_catches_up_after_a_day_a_defrag_or_a_new_head)
     rig_free(rig);
 }
 
+START_TEST(a_counter_keeps_its_copy_when_its_batch_runs_into_the_next_block)
+{
+    struct rig *rig = rig_new("nor:4Kx12");
+    set_hours(rig, 0);
+    rig_idle(rig);
+    for (uint32_t hours = 1; hours < 40; hours++) {
+        struct store_write write = rig_write(KV_TYPE_U32, &hours, sizeof(hours));
+        write.immortal = true;
+        ck_assert_int_eq(store_begin(rig->store), 0);
+        for (uint32_t number = 0; number < 5; number++)
+            ck_assert_int_eq(rig_stage(rig, number, hours, 100), 0);
+        ck_assert_int_eq(
+            rig_finish(rig, store_set(rig->store, rig_key(HOURS), &write, &(struct store_outcome){0})), 0);
+        ck_assert_uint_eq(rig_statistics(rig).single_copy_immortals, 0);
+        ck_assert_uint_gt(worst_version(rig, HOURS), 0);
+    }
+    rig_free(rig);
+}
+
 START_TEST(a_copy_that_lags_stands_in_as_doubtful)
 {
     struct rig *rig = rig_new("nor:4Kx8");
@@ -289,6 +308,23 @@ START_TEST(a_copy_that_lags_stands_in_wherever_dead_chunks_lie)
         }
     }
     ck_assert_uint_gt(checked, 0);
+    rig_free(rig);
+}
+
+START_TEST(a_long_value_between_two_short_ones_leaves_no_false_hope_of_a_copy)
+{
+    const uint32_t sizes[] = {40, 14000, 40};
+    struct rig *rig = rig_new("nor:4Kx32");
+    for (uint32_t i = 0; i < 3; i++) {
+        ck_assert_int_eq(set_immortal(rig, HOURS, KV_TYPE_BLOB, rig_value(0, i, sizes[i]), sizes[i]), 0);
+        if (i == 0 || rig_statistics(rig).single_copy_immortals > 0)
+            rig_idle(rig);
+        ck_assert_int_eq(log_mark(&rig->store->log), 0);
+        open_new_head(rig);
+    }
+    *rig_find(rig, rig_value(0, 2, sizes[2]), sizes[2]) ^= TWO_BITS;
+    rig_reboot(rig);
+    ck_assert_int_eq(rig_get(rig, HOURS, &(struct store_entry){0}), 0);
     rig_free(rig);
 }
 
@@ -477,9 +513,11 @@ void add_immortal_tests(TCase *tests)
     tcase_add_test(tests, a_copy_stands_in_for_a_record_that_decays_while_the_store_is_open);
     tcase_add_loop_test(tests, a_counter_lags_within_its_bound_and_costs_no_erase_for_each_change, 0, 3);
     tcase_add_loop_test(tests, a_copy_that_lags_catches_up_after_a_day_a_defrag_or_a_new_head, 0, 3);
+    tcase_add_test(tests, a_counter_keeps_its_copy_when_its_batch_runs_into_the_next_block);
     tcase_add_loop_test(tests, a_copy_that_lags_stands_in_as_doubtful, 0, 2);
     tcase_add_loop_test(tests, defrag_that_meets_the_damage_keeps_the_copy_that_lags, 0, 6);
     tcase_add_loop_test(tests, a_copy_that_lags_stands_in_wherever_dead_chunks_lie, 0, 13);
+    tcase_add_test(tests, a_long_value_between_two_short_ones_leaves_no_false_hope_of_a_copy);
     tcase_add_loop_test(tests, an_immortal_outlives_damage_to_its_version, 0, 2);
     tcase_add_test(tests, a_cut_in_the_repair_does_not_cost_the_copy_that_stands_in);
     tcase_add_test(tests, a_copy_that_lags_and_has_lost_chunks_does_not_count);

@@ -186,8 +186,10 @@ void copies_supersede(struct catalog *catalog, const struct item *entry, const s
         else if (lies_before(catalog, item, sequence))
             copies_keep(catalog, item);
     }
-    /* A start takes the last value before the entry's block for the copy, so this one hides any older. */
-    if (!whole && item_sequence(catalog, entry) < item_sequence(catalog, next))
+    /* A start takes the last value before the entry's block for the copy, so this one hides any older.
+     * Without chunks, it serves as well. */
+    if (!whole && item_sequence(catalog, entry) < item_sequence(catalog, next) &&
+        (index_has_chunks(&catalog->index, entry) || index_has_chunks(&catalog->index, next)))
         copies_drop(catalog, index_find(&catalog->copies, entry->identity));
     struct item *copy = index_find(&catalog->copies, entry->identity);
     if (copy && copy->lag < UINT16_MAX)

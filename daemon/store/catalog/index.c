@@ -131,6 +131,11 @@ struct item *index_find(const struct index *index, uint64_t identity)
                                                                             : NULL;
 }
 
+bool index_has_chunks(const struct index *index, const struct item *value)
+{
+    return index_find(index, identity_of_chunk(value->version, 0));
+}
+
 struct item *index_add(struct index *index, const struct item *item)
 {
     uint32_t *slot = find_slot(index, item->identity);

@@ -61,6 +61,7 @@ static inline bool item_is_tombstone(const struct item *item)
 /* Makes sure that `more` items can be added. Items may move. */
 int index_reserve(struct index *index, size_t more);
 struct item *index_find(const struct index *index, uint64_t identity);
+bool index_has_chunks(const struct index *index, const struct item *value);
 /* Needs room reserved, and no item with that identity. */
 struct item *index_add(struct index *index, const struct item *item);
 /* The position of the first item, removed or not, whose version is at least `version`. */

@@ -52,6 +52,15 @@ void io_check_ecc(struct core *core, uint32_t block, uint32_t end)
         (void)io_read(core, block, offset, core->io.scratch, MIN(SCRATCH_SIZE, end - offset));
 }
 
+bool io_reads_as_torn(struct core *core, uint32_t block, uint32_t offset, uint8_t *page)
+{
+    uint32_t size = core->flash->geometry.page_size;
+    int result = read_with_retries(core, block, offset, page, size);
+    if (!gave_bytes(result))
+        memset(page, 0, size);
+    return result == -EBADMSG && page[0] == 0 && memcmp(page, page + 1, size - 1) == 0;
+}
+
 uint32_t io_count_clear_bits(const uint8_t *data, uint32_t size, uint32_t enough)
 {
     uint32_t count = 0;

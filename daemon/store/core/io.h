@@ -15,6 +15,8 @@ bool io_read_header(struct core *core, uint32_t block, struct header *header);
 /* Reads a block up to `end` again if ECC has failed anywhere, now that the block is known to be in the log.
  */
 void io_check_ecc(struct core *core, uint32_t block, uint32_t end);
+/* Reads the page at `offset`. Returns whether it is what UBI makes of a torn one: an ECC error, and zeros. */
+bool io_reads_as_torn(struct core *core, uint32_t block, uint32_t offset, uint8_t *page);
 /* On NAND, a few flipped bits do not count. */
 bool io_is_blank(const struct core *core, const uint8_t *data, uint32_t size);
 /* Stops counting once it is past `enough`. */

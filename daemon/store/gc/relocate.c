@@ -226,11 +226,6 @@ static bool is_in_head(const struct store *store, const struct item *item)
     return item && item_block(&store->catalog, item) == store_head(store);
 }
 
-static bool is_chunked(const struct index *index, const struct item *value)
-{
-    return index_find(index, identity_of_chunk(value->version, 0));
-}
-
 /* Its entry is read first, since the copy may be all that is left. */
 static int drop_copy(struct store *store, const struct item *copy)
 {
@@ -257,7 +252,7 @@ static int copy_second(struct store *store, const struct item *copy, uint32_t *b
     struct item *item = index_find(&catalog->index, copy->identity);
     if (!item || item->kind == RECORD_LOSS ||
         (item->version != copy->version &&
-         (is_chunked(&catalog->index, item) || is_chunked(&catalog->copies, copy))))
+         (index_has_chunks(&catalog->index, item) || index_has_chunks(&catalog->copies, copy))))
         return drop_copy(store, copy);
     if (is_in_head(store, item) || item->length > *budget)
         return DOES_NOT_FIT;

@@ -215,7 +215,11 @@ static void add_members_by_older_manifest(struct search *search, uint32_t next)
         if (offset != 0) {
             load_manifest(search->other, offset, &manifest);
             add_listed_members(search, &manifest, next + 1);
-            apply_set_aside(search, &manifest);
+            /* The store may have been shifted since this block was written. */
+            struct header header;
+            if (io_read_header(search->core, search->other->block, &header) &&
+                header.position == search->other->block)
+                apply_set_aside(search, &manifest);
             return;
         }
     }

@@ -73,18 +73,24 @@ static bool is_half_zeroed(const struct core *core, const uint8_t *bytes)
            count_unlike_pattern(bytes + zeros, core->layout.block_size - zeros) == 0;
 }
 
-/* UBI gives zeros for the pages of a torn program: the header's, or one of those that test a block. */
-static bool is_unreadable_setup(const struct core *core, const uint8_t *bytes)
+uint32_t foreign_torn_bytes(struct core *core, uint32_t block)
 {
     uint32_t page = core->flash->geometry.page_size;
-    uint32_t zeroed = 0;
-    for (const uint8_t *at = bytes; at < bytes + core->layout.block_size; at += page) {
-        if (at[0] == 0 && memcmp(at, at + 1, page - 1) == 0)
-            zeroed += page;
-        else if (count_unlike_pattern(at, page) > 0)
-            return false;
+    uint32_t torn = 0;
+    for (uint32_t offset = 0; core->io.ecc_failed && offset < core->layout.block_size; offset += page) {
+        if (io_reads_as_torn(core, block, offset, core->io.scratch))
+            torn += page;
+        else if (count_unlike_pattern(core->io.scratch, page) > 0)
+            return 0;
     }
-    return core->io.ecc_failed && zeroed > 0 && zeroed <= round_up(FLASH_BLOCK_SIZE_MIN, page);
+    return torn;
+}
+
+/* A cut tears one program: the header's, or one of those that test a block. */
+static bool is_unreadable_setup(struct core *core, uint32_t block)
+{
+    uint32_t torn = foreign_torn_bytes(core, block);
+    return torn > 0 && torn <= round_up(FLASH_BLOCK_SIZE_MIN, core->flash->geometry.page_size);
 }
 
 int foreign_check_blank(struct core *core, struct scan *scan)
@@ -101,7 +107,7 @@ int foreign_check_blank(struct core *core, struct scan *scan)
         if (io_is_blank(core, bytes, block_size))
             continue;
         all_blank = false;
-        if (is_torn_setup(core, bytes) || is_unreadable_setup(core, bytes) ||
+        if (is_torn_setup(core, bytes) || is_unreadable_setup(core, i) ||
             (is_half_zeroed(core, bytes) && ++zeroed == 1)) {
             blocks_set_content(core, i, CONTENT_TORN);
             continue;

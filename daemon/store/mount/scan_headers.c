@@ -268,8 +268,8 @@ int headers_judge_strangers(struct core *core, struct headers *headers, bool has
         bool filled = !io_reads_blank(core, i, round_up(PEEK_SIZE, core->flash->geometry.page_size));
         /* Some chips program a block to zeros on their way to erasing it. */
         bool zeroed = memcmp(bytes, (uint8_t[8]){0}, 8) == 0 && missing == 0;
-        /* UBI gives zeros for a torn page, and cuts in a row can leave one in every free block. */
-        count += filled && !(zeroed && core->io.ecc_failed);
+        /* Cuts in a row can leave torn pages in every free block. */
+        count += filled && !(zeroed && foreign_torn_bytes(core, i) > 0);
         if (!core->read_only &&
             (foreign_name(bytes) || count > STRANGERS_MAX || (!has_log && filled && !zeroed)))
             return refuse_overwritten(core, bytes, has_log);
