@@ -340,7 +340,7 @@ class Image:
     def correct_if_confirmed(self, block, offset):
         record = self.correct(block, offset)
         is_confirmed = record and (self.is_erased(block.data[record.end:])
-                                   or clear_bits(block.data[record.end:]) == 1
+                                   or clear_bits(block.data[record.end:]) <= 8
                                    or self.read_record(block.data, record.end, block.sequence)[0]
                                    or self.correct(block, record.end))
         return record if is_confirmed else None
@@ -375,7 +375,7 @@ class Image:
         claimed = (newest + (low - newest + 2**31 & U32) - 2**31 for record, low in found if record)
         possible = [sequence for sequence in claimed if 0 < sequence <= newest + 64]
         agreed = [one for one, other in zip(possible, possible[1:]) if one == other]
-        chosen = agreed + [sequence for sequence in possible if sequence >= newest - 64]
+        chosen = agreed + [sequence for sequence in possible if newest - 64 <= sequence <= newest + 2]
         return self.scan(Block(data, chosen[0], None)) if chosen else None
 
     def beginning_is_intact(self, block):

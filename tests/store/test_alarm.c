@@ -487,11 +487,46 @@ START_TEST(a_flipped_checksum_does_not_make_an_old_block_without_a_header_the_he
     rig_free(rig);
 }
 
-START_TEST(a_stray_bit_in_the_erased_end_does_not_keep_the_last_record_from_being_corrected)
+/* A torn erase has left only the last record of an old block, whose checksum a cut had torn. */
+START_TEST(a_lone_record_does_not_make_its_block_the_head_by_claiming_a_distant_sequence)
 {
     struct rig *rig = rig_new("nor:4Kx4");
     rig_put_all(rig, KEYS, 0, RIG_VALUE_SIZE);
-    end_of_log(rig)[100] = 0xFB;
+    uint8_t *old = sim_block_bytes(rig->sim, store_head(rig->store));
+    uint8_t *before = rig_find(rig, rig_value(KEYS - 2, 0, RIG_VALUE_SIZE), RIG_VALUE_SIZE);
+    uint8_t *end = end_of_log(rig);
+    rig_reboot(rig);
+    rig_put_all(rig, KEYS, 1, RIG_VALUE_SIZE);
+    rig_close(rig);
+    memset(old, 0xFF, (size_t)(before - old) + RIG_VALUE_SIZE + 4);
+    end[-4] ^= 8U << _i;
+    rig_open(rig);
+    ck_assert(rig_has_all(rig, KEYS, 1, RIG_VALUE_SIZE));
+    ck_assert(!rig_statistics(rig).alarm);
+    rig_free(rig);
+}
+
+START_TEST(noise_in_a_last_sector_that_is_short_does_not_pass_for_a_cut)
+{
+    const uint32_t size = 8064;
+    const uint32_t last_sector = size - size % SECTOR_SIZE;
+    struct rig *rig = rig_new("ubi:nor:8064x3");
+    for (uint32_t i = 0;
+         i == 0 || rig->store->members.extents[store_head(rig->store)].end < last_sector + 100; i++)
+        ck_assert_int_eq(rig_put(rig, i % KEYS, i, RIG_VALUE_SIZE), 0);
+    uint8_t *head = sim_block_bytes(rig->sim, store_head(rig->store));
+    rig_close(rig);
+    random_fill(&rig->random, head + last_sector, size - last_sector);
+    rig_open(rig);
+    ck_assert(rig_statistics(rig).alarm);
+    rig_free(rig);
+}
+
+START_TEST(stray_bits_in_the_erased_end_do_not_keep_the_last_record_from_being_corrected)
+{
+    struct rig *rig = rig_new("nor:4Kx4");
+    rig_put_all(rig, KEYS, 0, RIG_VALUE_SIZE);
+    end_of_log(rig)[100] = end_of_log(rig)[2000] = 0xFB;
     open_new_head(rig);
     rig_close(rig);
     *rig_find(rig, rig_value(KEYS - 1, 0, RIG_VALUE_SIZE), RIG_VALUE_SIZE) ^= 1;
@@ -570,8 +605,11 @@ void add_alarm_tests(TCase *tests)
     tcase_add_test(tests, a_namespace_that_loses_its_name_does_not_get_an_earlier_one);
     tcase_add_loop_test(tests, a_retired_block_does_not_come_back_to_give_its_names_to_newer_entries, 0, 4);
     tcase_add_loop_test(tests, a_retirement_is_restated_however_full_the_head_gets, 0, 30);
+    tcase_add_loop_test(tests, a_lone_record_does_not_make_its_block_the_head_by_claiming_a_distant_sequence,
+                        0, 3);
+    tcase_add_test(tests, noise_in_a_last_sector_that_is_short_does_not_pass_for_a_cut);
     tcase_add_test(tests, bad_blocks_are_known_from_an_older_manifest_if_the_head_has_lost_its_own);
     tcase_add_loop_test(tests, a_flipped_checksum_does_not_make_an_old_block_without_a_header_the_head, 0, 8);
-    tcase_add_test(tests, a_stray_bit_in_the_erased_end_does_not_keep_the_last_record_from_being_corrected);
+    tcase_add_test(tests, stray_bits_in_the_erased_end_do_not_keep_the_last_record_from_being_corrected);
     tcase_add_loop_test(tests, a_damaged_entry_keeps_its_type, 0, 2);
 }

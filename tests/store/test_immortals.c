@@ -420,6 +420,17 @@ START_TEST(an_entry_that_becomes_a_loss_leaves_no_copy_of_a_chunk_behind)
 }
 
 /* Its tombstone is lost, and the mortal that came next was cleared. */
+static void check_that_the_serial_stays_gone(struct rig *rig)
+{
+    for (uint32_t start = 1; start <= 2; start++) {
+        rig_open(rig);
+        ck_assert_int_eq(rig_get(rig, SERIAL, &(struct store_entry){0}), -ENOENT);
+        ck_assert_int_eq(rig_put(rig, 0, start, RIG_VALUE_SIZE), 0);
+        rig_close(rig);
+    }
+    rig_free(rig);
+}
+
 START_TEST(a_deleted_immortal_that_one_start_finds_gone_stays_gone)
 {
     struct rig *rig = rig_new("nor:4Kx3");
@@ -433,13 +444,29 @@ START_TEST(a_deleted_immortal_that_one_start_finds_gone_stays_gone)
         rig_finish(rig, store_begin(rig->store) ?: store_clear(rig->store, "factory", &(uint64_t){0})), 0);
     rig_close(rig);
     memset(tombstone, 0, 15);
-    for (uint32_t start = 1; start <= 2; start++) {
-        rig_open(rig);
-        ck_assert_int_eq(rig_get(rig, SERIAL, &(struct store_entry){0}), -ENOENT);
-        ck_assert_int_eq(rig_put(rig, 0, start, RIG_VALUE_SIZE), 0);
-        rig_close(rig);
-    }
-    rig_free(rig);
+    check_that_the_serial_stays_gone(rig);
+}
+
+START_TEST(a_deleted_immortal_stays_gone_if_its_tombstone_is_lost_behind_the_next_value)
+{
+    struct rig *rig = rig_new("nor:4Kx8");
+    set_serial(rig);
+    rig_put_all(rig, 40, 0, RIG_VALUE_SIZE);
+    open_new_head(rig);
+    ck_assert_int_eq(rig_delete(rig, SERIAL), 0);
+    uint32_t deleted_in = store_head(rig->store);
+    open_new_head(rig);
+    ck_assert_int_eq(rig_set_text(rig, SERIAL, "mortal"), 0);
+    ck_assert_int_eq(
+        rig_finish(rig, store_begin(rig->store) ?: store_clear(rig->store, "factory", &(uint64_t){0})), 0);
+    ck_assert_int_eq(defrag_collect(rig->store, deleted_in), 0);
+    uint8_t *tombstone = NULL;
+    INDEX_FOR_EACH (&rig->store->catalog.index, item)
+        tombstone = item->kind == RECORD_TOMBSTONE ? rig->sim->bytes + item->location : tombstone;
+    ck_assert_ptr_nonnull(tombstone);
+    rig_close(rig);
+    memset(tombstone, 0, 15);
+    check_that_the_serial_stays_gone(rig);
 }
 
 START_TEST(bits_are_cleared_in_both_copies)
@@ -522,6 +549,7 @@ void add_immortal_tests(TCase *tests)
     tcase_add_test(tests, a_cut_in_the_repair_does_not_cost_the_copy_that_stands_in);
     tcase_add_test(tests, a_copy_that_lags_and_has_lost_chunks_does_not_count);
     tcase_add_test(tests, a_deleted_immortal_that_one_start_finds_gone_stays_gone);
+    tcase_add_test(tests, a_deleted_immortal_stays_gone_if_its_tombstone_is_lost_behind_the_next_value);
     tcase_add_test(tests, an_entry_that_becomes_a_loss_leaves_no_copy_of_a_chunk_behind);
     tcase_add_test(tests, bits_are_cleared_in_both_copies);
     tcase_add_loop_test(tests, second_copies_give_way_and_come_back, 0, 2 * MEDIA_COUNT);

@@ -173,7 +173,10 @@ uint32_t log_program_end(const struct core *core, uint32_t offset)
     uint32_t tail = MAX(SECTOR_TAIL, core->layout.unit);
     if (core->flash->geometry.nand || tail >= SECTOR_SIZE || SECTOR_SIZE % core->layout.unit != 0)
         return core->layout.block_size;
-    return MIN(round_up(offset + tail + 1, SECTOR_SIZE) - tail, core->layout.block_size);
+    /* A UBI volume's blocks end within a sector. */
+    uint32_t last = core->layout.block_size - tail;
+    return offset < last ? MIN(round_up(offset + tail + 1, SECTOR_SIZE) - tail, last)
+                         : core->layout.block_size;
 }
 
 static int program_buffer(struct log *log, uint32_t size)

@@ -7,8 +7,10 @@
 #define LOAD_STEP 2048U
 #define NAND_STRETCH_MIN 5120U
 #define SAMPLE_SIZE 8U
-/* One record alone is believed only if its sequence is this close to the newest. */
+/* How far from the newest header's a block's sequence may be. */
 #define SEQUENCE_NEARBY 64
+/* The next head's, since a start skips one. */
+#define SEQUENCE_NEXT 2
 
 int scan_init(struct scan *scan, struct core *core)
 {
@@ -120,9 +122,10 @@ static bool correct_at(struct scan *scan, uint32_t offset)
                           &scan->record);
 }
 
-static bool has_only_a_stray_bit(struct scan *scan, uint32_t start)
+static bool has_only_stray_bits(struct scan *scan, uint32_t start)
 {
-    return io_count_clear_bits(scan_load(scan, scan->limit) + start, scan->limit - start, 1) == 1;
+    return io_count_clear_bits(scan_load(scan, scan->limit) + start, scan->limit - start, ERASED_FLIPS_MAX) <=
+           ERASED_FLIPS_MAX;
 }
 
 /* Noise after the record would show that it has more than one bit wrong, whatever its checksum suggests. */
@@ -133,7 +136,7 @@ static bool correct_due_record(struct scan *scan)
     uint32_t following = after_record(scan, scan->next);
     bool fits_in = following >= scan->limit || decode_at(scan, following, scan->limit) != RECORD_NONE ||
                    is_at_end(scan, following) || correct_at(scan, following) ||
-                   has_only_a_stray_bit(scan, following);
+                   has_only_stray_bits(scan, following);
     return fits_in && correct_at(scan, scan->next);
 }
 
@@ -188,14 +191,13 @@ enum scan_result scan_next(struct scan *scan)
     return SCAN_RUBBLE;
 }
 
-bool scan_found_stray_bit(const struct scan *scan)
+bool scan_found_stray_bits(struct scan *scan)
 {
-    return scan->resume == scan->limit &&
-           io_count_clear_bits(scan->bytes + scan->offset, scan->length, 1) == 1;
+    return has_only_stray_bits(scan, scan->offset);
 }
 
-/* A flipped bit in a checksum is one in the sequence, and could make an old block the head. So two records
- * that agree count for more than the first. */
+/* A flipped or torn bit in a checksum is one in the sequence, and could make an old block the head. So two
+ * records that agree count for more than the first, which alone may claim no more than the next head's. */
 static bool find_sequence(struct scan *scan, uint64_t near, uint64_t *sequence)
 {
     uint64_t previous = 0;
@@ -207,7 +209,8 @@ static bool find_sequence(struct scan *scan, uint64_t near, uint64_t *sequence)
         if (distance > SEQUENCE_NEARBY || distance + (int64_t)near <= 0)
             continue;
         uint64_t claimed = near + (uint64_t)distance;
-        if (claimed == previous || (*sequence == 0 && distance >= -SEQUENCE_NEARBY))
+        if (claimed == previous ||
+            (*sequence == 0 && distance >= -SEQUENCE_NEARBY && distance <= SEQUENCE_NEXT))
             *sequence = claimed;
         if (claimed == previous)
             break;

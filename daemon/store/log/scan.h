@@ -38,8 +38,8 @@ void scan_rewind(struct scan *scan, uint32_t limit);
 enum scan_result scan_next(struct scan *scan);
 /* The bytes from the block's start to `end`. */
 const uint8_t *scan_load(struct scan *scan, uint32_t end);
-/* Whether the rubble that was just found is the erased end of the block, with one bit flipped. */
-bool scan_found_stray_bit(const struct scan *scan);
+/* Whether the rubble that was just found is the erased end of the block, with a few bits flipped. */
+bool scan_found_stray_bits(struct scan *scan);
 /* Works out from the records what the sequence of a block without a header was. */
 bool scan_recover_sequence(struct scan *scan, uint64_t near, uint64_t *sequence);
 

@@ -17,6 +17,9 @@ struct replay {
     uint64_t version;        /* the highest so far */
     bool lacks_manifest;     /* the last one so far is broken */
     struct record type_note; /* the last */
+    /* The positions of the members that may hold an immortal whose key has become mortal since. */
+    uint32_t outlived_from;
+    uint32_t outlived_end;
 };
 
 /* A lost record may have replaced or deleted whatever came before it. */
@@ -54,17 +57,24 @@ static void apply_to_namespace(struct catalog *catalog, struct ns *ns, const str
     names_set_last_handle(catalog, ns, MAX(ns->last_handle, record->handle));
 }
 
-/* Only a deletion makes a key mortal again. With that lost, a clear of the new value would bring the old
- * back. */
-static void note_lost_deletion(struct catalog *catalog, const struct record *mortal)
+static void note_mortal(struct replay *replay, const struct record *mortal)
 {
-    uint64_t identity = identity_of(&catalog->core->codec, mortal);
-    const struct item *old = index_find(&catalog->index, identity);
+    const struct catalog *catalog = &replay->store->catalog;
+    const struct item *old = index_find(&catalog->index, identity_of(&catalog->core->codec, mortal));
     if (!old || !old->immortal)
         return;
-    for (uint32_t i = members_position(catalog->members, old->oldest);
-         i <= members_position(catalog->members, item_block(catalog, old)); i++)
-        blocks_note_superseded(catalog->core, catalog->members->at[i]);
+    replay->outlived_from = MIN(replay->outlived_from, members_position(catalog->members, old->oldest));
+    replay->outlived_end =
+        MAX(replay->outlived_end, members_position(catalog->members, item_block(catalog, old)) + 1);
+}
+
+/* Only a deletion makes a key mortal again, and defrag may have moved that to any later place. With it lost,
+ * a clear of the new value would bring the old back. */
+static void note_lost_deletions(const struct replay *replay)
+{
+    struct store *store = replay->store;
+    for (uint32_t i = replay->outlived_from; store->core.alarm.horizon > 0 && i < replay->outlived_end; i++)
+        blocks_note_superseded(&store->core, store->members.at[i]);
 }
 
 static int take_record(struct replay *replay, struct record record, uint32_t location, bool damaged)
@@ -89,8 +99,8 @@ static int take_record(struct replay *replay, struct record record, uint32_t loc
         replay->reset_version = MAX(replay->reset_version, record.version);
     if (record.kind == RECORD_ALARM)
         alarm_raise(&core->alarm, record.horizon);
-    if (record.kind == RECORD_VALUE && !record.immortal && core->alarm.horizon > 0)
-        note_lost_deletion(catalog, &record);
+    if (record.kind == RECORD_VALUE && !record.immortal)
+        note_mortal(replay, &record);
     struct item *item = catalog_insert(catalog, &record, location);
     if (item && damaged)
         catalog_note_damage(item);
@@ -139,7 +149,7 @@ static int replay_block(struct replay *replay, struct scan *scan)
     bool is_head = scan->block == members_head(members);
 
     for (enum scan_result found; (found = scan_next(scan)) != SCAN_END;) {
-        bool stray = found == SCAN_RUBBLE && !is_head && scan_found_stray_bit(scan);
+        bool stray = found == SCAN_RUBBLE && !is_head && scan_found_stray_bits(scan);
         if (stray || scan->corrected)
             blocks_note_correction(core, scan->block);
         if (stray)
@@ -220,8 +230,10 @@ static void drop_useless_copies(struct store *store)
 
 int replay_log(struct store *store, struct scan *head, struct scan *other, struct head_found *found)
 {
-    struct replay replay = {
-        .store = store, .tail = &found->tail, .version_limit = found->tail.revision + VERSION_MARGIN};
+    struct replay replay = {.store = store,
+                            .tail = &found->tail,
+                            .version_limit = found->tail.revision + VERSION_MARGIN,
+                            .outlived_from = UINT32_MAX};
 
     for (uint32_t i = 0; i < store->members.count; i++) {
         const struct block *block = &store->core.blocks[store->members.at[i]];
@@ -247,6 +259,7 @@ int replay_log(struct store *store, struct scan *head, struct scan *other, struc
     if (replay.lacks_manifest)
         note_lost_keys(&replay);
     found->tail.revision = MAX(found->tail.revision, MAX(replay.version, store->core.alarm.horizon));
+    note_lost_deletions(&replay);
     apply_clears(&replay);
     catalog_finish_replay(&store->catalog);
     drop_useless_copies(store);
