@@ -375,7 +375,7 @@ class Image:
         claimed = (newest + (low - newest + 2**31 & U32) - 2**31 for record, low in found if record)
         possible = [sequence for sequence in claimed if 0 < sequence <= newest + 64]
         agreed = [one for one, other in zip(possible, possible[1:]) if one == other]
-        chosen = agreed + [sequence for sequence in possible if newest - 64 <= sequence <= newest + 2]
+        chosen = agreed + [sequence for sequence in possible if sequence >= newest - 64]
         return self.scan(Block(data, chosen[0], None)) if chosen else None
 
     def beginning_is_intact(self, block):

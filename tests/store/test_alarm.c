@@ -487,22 +487,20 @@ START_TEST(a_flipped_checksum_does_not_make_an_old_block_without_a_header_the_he
     rig_free(rig);
 }
 
-/* A torn erase has left only the last record of an old block, whose checksum a cut had torn. */
-START_TEST(a_lone_record_does_not_make_its_block_the_head_by_claiming_a_distant_sequence)
+/* Only its closing mark is left. */
+START_TEST(a_lone_record_shows_a_head_that_is_well_beyond_the_newest_header)
 {
     struct rig *rig = rig_new("nor:4Kx4");
     rig_put_all(rig, KEYS, 0, RIG_VALUE_SIZE);
-    uint8_t *old = sim_block_bytes(rig->sim, store_head(rig->store));
-    uint8_t *before = rig_find(rig, rig_value(KEYS - 2, 0, RIG_VALUE_SIZE), RIG_VALUE_SIZE);
-    uint8_t *end = end_of_log(rig);
-    rig_reboot(rig);
+    for (int skipped = 0; skipped < 4; skipped++)
+        blocks_skip_sequence(&rig->store->core);
+    open_new_head(rig);
     rig_put_all(rig, KEYS, 1, RIG_VALUE_SIZE);
-    rig_close(rig);
-    memset(old, 0xFF, (size_t)(before - old) + RIG_VALUE_SIZE + 4);
-    end[-4] ^= 8U << _i;
-    rig_open(rig);
-    ck_assert(rig_has_all(rig, KEYS, 1, RIG_VALUE_SIZE));
-    ck_assert(!rig_statistics(rig).alarm);
+    uint8_t *head = sim_block_bytes(rig->sim, store_head(rig->store));
+    ck_assert_int_eq(store_seal(rig->store), 0);
+    memset(head, 0xFF, (size_t)(end_of_log(rig) - head) - rig->store->core.layout.mark_room);
+    rig_reboot(rig);
+    ck_assert(is_doubtful(rig, rig_numbered(0)));
     rig_free(rig);
 }
 
@@ -605,8 +603,7 @@ void add_alarm_tests(TCase *tests)
     tcase_add_test(tests, a_namespace_that_loses_its_name_does_not_get_an_earlier_one);
     tcase_add_loop_test(tests, a_retired_block_does_not_come_back_to_give_its_names_to_newer_entries, 0, 4);
     tcase_add_loop_test(tests, a_retirement_is_restated_however_full_the_head_gets, 0, 30);
-    tcase_add_loop_test(tests, a_lone_record_does_not_make_its_block_the_head_by_claiming_a_distant_sequence,
-                        0, 3);
+    tcase_add_test(tests, a_lone_record_shows_a_head_that_is_well_beyond_the_newest_header);
     tcase_add_test(tests, noise_in_a_last_sector_that_is_short_does_not_pass_for_a_cut);
     tcase_add_test(tests, bad_blocks_are_known_from_an_older_manifest_if_the_head_has_lost_its_own);
     tcase_add_loop_test(tests, a_flipped_checksum_does_not_make_an_old_block_without_a_header_the_head, 0, 8);

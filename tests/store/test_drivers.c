@@ -59,6 +59,18 @@ START_TEST(torn_pages_in_every_free_block_of_a_ubi_volume_do_not_pass_for_other_
     rig_free(rig);
 }
 
+START_TEST(unreadable_blocks_of_a_ubi_volume_cost_only_their_entries)
+{
+    struct rig *rig = rig_new("ubi:nand:16Kx12,page=512");
+    rig_put_all(rig, 600, 0, SIZE);
+    ck_assert_uint_gt(rig->store->members.count, 4);
+    for (uint32_t i = 0; i < 3; i++)
+        memset(sim_block_bytes(rig->sim, rig->store->members.at[i + 1]), 0x11, 16384);
+    rig_reboot(rig);
+    ck_assert(rig_statistics(rig).alarm && rig_has(rig, 599, 0, SIZE));
+    rig_free(rig);
+}
+
 START_TEST(a_torn_page_does_not_make_other_blocks_that_begin_with_zeros_ours)
 {
     struct rig *rig = rig_new(_i ? "ubi:nand:16Kx6,page=512" : "ecc:nand:16Kx6,page=512");
@@ -206,6 +218,7 @@ void add_driver_tests(TCase *tests)
     tcase_add_loop_test(tests, a_page_whose_ecc_has_failed_is_reported_and_scrubbed, 0, 4);
     tcase_add_loop_test(tests, the_ecc_failure_of_a_torn_page_is_neither, 0, 2);
     tcase_add_test(tests, torn_pages_in_every_free_block_of_a_ubi_volume_do_not_pass_for_other_content);
+    tcase_add_test(tests, unreadable_blocks_of_a_ubi_volume_cost_only_their_entries);
     tcase_add_loop_test(tests, a_torn_page_does_not_make_other_blocks_that_begin_with_zeros_ours, 0, 2);
     tcase_add_loop_test(tests, a_torn_test_on_a_blank_ubi_volume_is_not_foreign, 0, 2);
     tcase_add_test(tests, no_commit_is_acknowledged_on_a_page_whose_ecc_fails);

@@ -7,10 +7,9 @@
 #define LOAD_STEP 2048U
 #define NAND_STRETCH_MIN 5120U
 #define SAMPLE_SIZE 8U
-/* How far from the newest header's a block's sequence may be. */
+/* One record alone is believed only if its sequence is this close to the newest. With a narrower range, a
+ * real head could be ignored by one start and believed by a later. */
 #define SEQUENCE_NEARBY 64
-/* The next head's, since a start skips one. */
-#define SEQUENCE_NEXT 2
 
 int scan_init(struct scan *scan, struct core *core)
 {
@@ -196,8 +195,8 @@ bool scan_found_stray_bits(struct scan *scan)
     return has_only_stray_bits(scan, scan->offset);
 }
 
-/* A flipped or torn bit in a checksum is one in the sequence, and could make an old block the head. So two
- * records that agree count for more than the first, which alone may claim no more than the next head's. */
+/* A flipped bit in a checksum is one in the sequence, and could make an old block the head. So two records
+ * that agree count for more than the first. */
 static bool find_sequence(struct scan *scan, uint64_t near, uint64_t *sequence)
 {
     uint64_t previous = 0;
@@ -209,8 +208,7 @@ static bool find_sequence(struct scan *scan, uint64_t near, uint64_t *sequence)
         if (distance > SEQUENCE_NEARBY || distance + (int64_t)near <= 0)
             continue;
         uint64_t claimed = near + (uint64_t)distance;
-        if (claimed == previous ||
-            (*sequence == 0 && distance >= -SEQUENCE_NEARBY && distance <= SEQUENCE_NEXT))
+        if (claimed == previous || (*sequence == 0 && distance >= -SEQUENCE_NEARBY))
             *sequence = claimed;
         if (claimed == previous)
             break;

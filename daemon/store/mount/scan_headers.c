@@ -269,7 +269,7 @@ int headers_judge_strangers(struct core *core, struct headers *headers, bool has
         /* Some chips program a block to zeros on their way to erasing it. */
         bool zeroed = memcmp(bytes, (uint8_t[8]){0}, 8) == 0 && missing == 0;
         /* Cuts in a row can leave torn pages in every free block. */
-        count += filled && !(zeroed && foreign_torn_bytes(core, i) > 0);
+        count += filled && foreign_torn_bytes(core, i) == 0;
         if (!core->read_only &&
             (foreign_name(bytes) || count > STRANGERS_MAX || (!has_log && filled && !zeroed)))
             return refuse_overwritten(core, bytes, has_log);
