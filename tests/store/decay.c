@@ -246,8 +246,10 @@ static void judge(const struct trial *trial)
         fail_trial(trial, trial->rig, "one bit was not corrected", NULL);
     subject->tally->corrected += trial->found->statistics.corrected_records > 0;
     if (trial->found->statistics.read_only && !subject->truth->statistics.read_only) {
-        /* The block that the last manifest retired is back in the log, and was the only free one. */
-        if (free_blocks_count(&subject->store->core, 3) == 3 ||
+        /* What the lost manifests retired is back in the log: two blocks, unless the head has lost them all.
+         */
+        bool has_manifest = trial->rig->store->log.found_orderly;
+        if ((has_manifest && free_blocks_count(&subject->store->core, 3) == 3) ||
             (trial->decay.kind == DECAY_FLIP && !may_be_silent))
             fail_trial(trial, trial->rig, trial->found->statistics.read_only, NULL);
         subject->tally->read_only++;
