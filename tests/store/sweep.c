@@ -124,7 +124,10 @@ int main(int count, char **arguments)
     while (cuts.total + cuts.decay.cuts < wanted)
         run_seed(arguments[0], seed++, &cuts);
     printf("%" PRIu64 " cuts and %" PRIu64 " faults of decay in seeds %" PRIu64 " to %" PRIu64
-           ": every promise held\n",
+           ": every promise held, within its stated limits\n",
            cuts.total + cuts.decay.cuts, cuts.decay.trials, first, seed - 1);
+    if (cuts.misled > 0)
+        printf("%" PRIu64 " cut(s) raised a false alarm, by a lone record with a torn checksum\n",
+               cuts.misled);
     return 0;
 }

@@ -5,6 +5,7 @@
 
 #include "random.h"
 #include "store/core/io.h"
+#include "store/log/scan.h"
 #include "store/state.h"
 #include "whole_jobs.h"
 
@@ -84,7 +85,24 @@ static void try_decay(struct world *world, const uint8_t *key)
     free(truth);
 }
 
-static void boot(struct world *world)
+/* A stated limit: a torn erase has left one record, whose torn checksum makes it the head. The alarm must say
+ * so. */
+static bool is_misled_by_a_lone_record(struct store *store)
+{
+    if (store->members.count == 0 || !store->core.blocks[store_head(store)].headless ||
+        !store_may_have_lost(store))
+        return false;
+    SCAN_CLEANUP struct scan scan;
+    if (scan_init(&scan, &store->core) < 0)
+        sim_fail("out of memory");
+    scan_open(&scan, store_head(store));
+    uint32_t sound = 0;
+    for (enum scan_result found; (found = scan_next(&scan)) != SCAN_END;)
+        sound += found == SCAN_RECORD;
+    return sound == 1;
+}
+
+static bool try_boot(struct world *world)
 {
     struct store_options options = {.subpages = world->scenario->subpages,
                                     .key = world->scenario->encrypted ? world_key() : NULL,
@@ -96,6 +114,8 @@ static void boot(struct world *world)
     if (store_open(&world->store, &world->sim->flash, &options, &why) < 0)
         sim_fail("the store does not open: %s", why.text);
     check_figures(world);
+    if (is_misled_by_a_lone_record(world->store))
+        return false;
     if (world->scenario->decaying && random_one_in(&world->sim->random, world->depth > 0 ? DECAY_ODDS : 1))
         try_decay(world, options.key);
     /* Weak bits may also change their mind while the store is open. */
@@ -122,6 +142,13 @@ static void boot(struct world *world)
     }
     if (statistics.traffic.programs != before.programs || statistics.traffic.erases != before.erases)
         sim_fail("starting or reading changed the flash");
+    return true;
+}
+
+static void boot(struct world *world)
+{
+    if (!try_boot(world))
+        sim_fail("a lone record has passed for the head");
 }
 
 /* Frees the store without letting it write. */
@@ -217,9 +244,12 @@ static void cut(void *context, const struct sim *sim, const struct sim_operation
         return;
     }
     fork->depth++;
-    boot(fork);
-    world_step(fork);
-    world_restart(fork, false);
+    if (try_boot(fork)) {
+        world_step(fork);
+        world_restart(fork, false);
+    } else {
+        world->cuts->misled++;
+    }
     free_fork(fork);
 }
 

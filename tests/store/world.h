@@ -39,6 +39,7 @@ enum phase {
 struct cuts {
     uint64_t total;
     uint64_t in_phase[PHASE_COUNT];
+    uint64_t misled; /* starts that took a lone record for the head */
     struct decay_tally decay;
 };
 
